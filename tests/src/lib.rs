@@ -1,0 +1,39 @@
+//! What the tests share: a scriptable server, clients for it, and real errors.
+
+#![allow(
+    clippy::missing_errors_doc,
+    clippy::missing_panics_doc,
+    clippy::must_use_candidate
+)]
+
+mod server;
+
+use std::time::Duration;
+
+pub use crate::server::{ClosedPort, Reply, Server, Then};
+
+/// Ends a test that would hang, and is too long to end any other.
+pub const PATIENCE: Duration = Duration::from_secs(30);
+
+/// A builder that uses no proxy, and does not spend time on loading certificates.
+pub fn client_builder() -> reqwest::ClientBuilder {
+    reqwest::Client::builder().no_proxy().tls_certs_only([])
+}
+
+pub fn client() -> reqwest::Client {
+    client_builder().timeout(PATIENCE).build().unwrap()
+}
+
+pub fn blocking_client() -> reqwest::blocking::Client {
+    let builder = reqwest::blocking::ClientBuilder::from(client_builder());
+    builder.timeout(PATIENCE).build().unwrap()
+}
+
+/// What a call gives that is answered with `code`: the code, or reqwest's error for it.
+///
+/// It needs no runtime and no clock, for tests that are not about the wire.
+pub fn answer(code: u16) -> reqwest::Result<u16> {
+    let response = http::Response::builder().status(code).body("").unwrap();
+    reqwest::Response::from(response).error_for_status()?;
+    Ok(code)
+}

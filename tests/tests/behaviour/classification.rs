@@ -1,0 +1,475 @@
+//! Every way that a call can fail, on a real socket, under each policy, client and way of reading.
+
+use std::io::{self, Write};
+use std::time::Duration;
+use std::{future, thread};
+
+use reqwest::dns::{Name, Resolve, Resolving};
+use reqwest::{Client, ClientBuilder, Response, blocking};
+use tokio::runtime::Runtime;
+use whackamole::ErrorKind::{Builder, Connect, Decode, Redirect, Status, Timeout, Transport};
+use whackamole::{ErrorContext, ErrorKind, HttpError, whackamole};
+use whackamole_tests::{
+    ClosedPort, PATIENCE, Reply, Server, Then, blocking_client, client, client_builder,
+};
+use wiremock::{Mock, MockServer, ResponseTemplate, matchers::any};
+
+const SHORT: Duration = Duration::from_millis(60);
+
+#[derive(Clone, Copy, Debug)]
+enum Read {
+    Json,
+    Text,
+    Bytes,
+    /// `copy_to` on the blocking client, which has no `chunk`.
+    Chunks,
+}
+
+const EVERY_READ: &[Read] = &[Read::Json, Read::Text, Read::Bytes, Read::Chunks];
+
+async fn read(client: &Client, url: &str, how: Read) -> reqwest::Result<()> {
+    let mut response: Response = client.get(url).send().await?.error_for_status()?;
+    match how {
+        Read::Json => response.json::<Vec<u32>>().await.map(drop),
+        Read::Text => response.text().await.map(drop),
+        Read::Bytes => response.bytes().await.map(drop),
+        Read::Chunks => {
+            while response.chunk().await?.is_some() {}
+            Ok(())
+        }
+    }
+}
+
+fn read_blocking(client: &blocking::Client, url: &str, how: Read) -> reqwest::Result<()> {
+    let mut response = client.get(url).send()?.error_for_status()?;
+    match how {
+        Read::Json => response.json::<Vec<u32>>().map(drop),
+        Read::Text => response.text().map(drop),
+        Read::Bytes => response.bytes().map(drop),
+        Read::Chunks => response.copy_to(&mut io::sink()).map(drop),
+    }
+}
+
+#[derive(Debug, Default, PartialEq)]
+struct Heard {
+    errors: Vec<(ErrorKind, bool)>,
+    successes: usize,
+}
+
+impl Heard {
+    fn error(&mut self, ctx: &ErrorContext<'_>) {
+        self.errors.push((ctx.kind(), ctx.was_suppressed()));
+    }
+}
+
+struct Case<'a> {
+    url: &'a str,
+    kind: ErrorKind,
+    reads: &'a [Read],
+    configure: &'a (dyn Fn(ClientBuilder) -> ClientBuilder + Sync),
+}
+
+/// Checks a case under one policy, which must suppress the kinds that match `$suppressed`.
+macro_rules! under {
+    ($name:ident, [$($policy:tt)*], $suppressed:expr) => {
+        fn $name(case: &Case<'_>, timeout: Option<Duration>) {
+            #[whackamole($($policy)* on_error = |ctx| heard.error(ctx), on_success = || heard.successes += 1)]
+            async fn call(client: &Client, url: &str, how: Read, heard: &mut Heard) -> reqwest::Result<()> {
+                read(client, url, how).await
+            }
+
+            #[whackamole($($policy)* on_error = |ctx| heard.error(ctx), on_success = || heard.successes += 1)]
+            fn call_blocking(client: &blocking::Client, url: &str, how: Read, heard: &mut Heard) -> reqwest::Result<()> {
+                read_blocking(client, url, how)
+            }
+
+            let suppressed: &[ErrorKind] = &$suppressed;
+            let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+            let (client, blocking_client) = case.clients(timeout);
+            for &how in case.reads {
+                let mut heard = Heard::default();
+                let result = runtime.block_on(call(&client, case.url, how, &mut heard));
+                case.assert(result, &heard, suppressed, &format!("async {how:?} {timeout:?}"));
+
+                let mut heard = Heard::default();
+                let result = call_blocking(&blocking_client, case.url, how, &mut heard);
+                case.assert(result, &heard, suppressed, &format!("blocking {how:?} {timeout:?}"));
+            }
+        }
+    };
+}
+
+under!(default, [], []);
+under!(
+    raise,
+    [raise = [401],],
+    [Status, Timeout, Connect, Transport, Redirect]
+);
+under!(
+    raise_some,
+    [raise = [5xx, timeout, redirect],],
+    [Connect, Transport]
+);
+under!(
+    suppress,
+    [suppress = [503, network],],
+    [Status, Timeout, Connect, Transport]
+);
+under!(
+    suppress_rest,
+    [suppress = [404, redirect, decode, builder],],
+    [Redirect, Decode, Builder]
+);
+
+impl<'a> Case<'a> {
+    fn new(url: &'a str, kind: ErrorKind) -> Self {
+        Self {
+            url,
+            kind,
+            reads: EVERY_READ,
+            configure: &|builder| builder,
+        }
+    }
+
+    fn clients(&self, timeout: Option<Duration>) -> (Client, blocking::Client) {
+        let builder = || (self.configure)(client_builder());
+        let client = timeout.into_iter().fold(builder(), ClientBuilder::timeout);
+        let blocking = blocking::ClientBuilder::from(builder()).timeout(timeout);
+        (client.build().unwrap(), blocking.build().unwrap())
+    }
+
+    fn check(&self) {
+        // With a timeout set, reqwest wraps a body's errors once more.
+        let timeouts = match self.kind {
+            Timeout => vec![Some(SHORT)],
+            _ => vec![Some(PATIENCE), None],
+        };
+        thread::scope(|scope| {
+            for timeout in timeouts {
+                for under_policy in [default, raise, raise_some, suppress, suppress_rest] {
+                    scope.spawn(move || under_policy(self, timeout));
+                }
+            }
+        });
+    }
+
+    fn assert(
+        &self,
+        result: reqwest::Result<Option<()>>,
+        heard: &Heard,
+        suppressed: &[ErrorKind],
+        how: &str,
+    ) {
+        let suppressed = suppressed.contains(&self.kind);
+        let expected = Heard {
+            errors: vec![(self.kind, suppressed)],
+            successes: 0,
+        };
+        assert_eq!(heard, &expected, "{how}: {result:?}");
+        let verdict = result.map_err(|error| error.http_error().map(|it| it.kind()));
+        assert_eq!(
+            verdict,
+            if suppressed {
+                Ok(None)
+            } else {
+                Err(Some(self.kind))
+            },
+            "{how}"
+        );
+    }
+}
+
+fn gzip(edit: impl FnOnce(&mut Vec<u8>)) -> Reply {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(b"[1, 2, 3, 4, 5, 6, 7, 8, 9]").unwrap();
+    let mut body = encoder.finish().unwrap();
+    edit(&mut body);
+    Reply::whole(200, &[("content-encoding", "gzip")], body)
+}
+
+fn flip_from_end(offset: usize) -> impl FnOnce(&mut Vec<u8>) {
+    move |body| *body.iter_mut().nth_back(offset).unwrap() ^= 0xff
+}
+
+macro_rules! wire_faults {
+    ($($name:ident: $reply:expr => $kind:expr;)*) => {$(
+        #[test]
+        fn $name() {
+            let server = Server::replying([$reply]);
+            Case::new(&server.url(), $kind).check();
+        }
+    )*};
+}
+
+wire_faults! {
+    no_answer_in_time_is_a_timeout: Reply::raw("").then(Then::Stall) => Timeout;
+    a_stalled_body_is_a_timeout: Reply::cut(200).then(Then::Stall) => Timeout;
+    a_close_before_the_head_is_transport: Reply::raw("") => Transport;
+    a_reset_before_the_head_is_transport: Reply::raw("").then(Then::Reset) => Transport;
+    an_answer_that_is_not_http_is_transport: Reply::raw("220 mail ready\r\n\r\n") => Transport;
+    a_cut_body_is_transport: Reply::cut(200) => Transport;
+    a_reset_body_is_transport: Reply::cut(200).then(Then::Reset) => Transport;
+    broken_chunking_is_transport:
+        Reply::open_ended(200, &[("transfer-encoding", "chunked")], "3\r\n[1,\r\nzz\r\n") => Transport;
+    a_corrupt_gzip_header_is_transport: gzip(|body| body[0] = 0) => Transport;
+    corrupt_gzip_data_is_transport: gzip(|body| body[10] = 0xff) => Transport;
+    a_wrong_gzip_checksum_is_transport: gzip(flip_from_end(5)) => Transport;
+    a_wrong_gzip_length_is_transport: gzip(flip_from_end(1)) => Transport;
+    gzip_cut_in_its_header_is_transport: gzip(|body| body.truncate(5)) => Transport;
+    gzip_cut_in_its_data_is_transport: gzip(|body| body.truncate(15)) => Transport;
+    gzip_cut_in_its_footer_is_transport: gzip(|body| body.truncate(body.len() - 3)) => Transport;
+    a_redirect_loop_is_a_redirect: Reply::whole(302, &[("location", "/")], "") => Redirect;
+}
+
+#[test]
+fn an_error_status_is_a_status() {
+    let runtime = Runtime::new().unwrap();
+    let server = runtime.block_on(MockServer::start());
+    runtime.block_on(
+        Mock::given(any())
+            .respond_with(ResponseTemplate::new(503))
+            .mount(&server),
+    );
+    Case::new(&server.uri(), Status).check();
+}
+
+#[test]
+fn a_refused_connection_is_connect() {
+    Case::new(&ClosedPort::reserve().url(), Connect).check();
+}
+
+#[test]
+fn a_tls_failure_is_connect() {
+    let server = Server::replying([Reply::status(200)]);
+    Case::new(&server.url().replace("http", "https"), Connect).check();
+}
+
+enum Dns {
+    Fails,
+    Hangs,
+}
+
+impl Resolve for Dns {
+    fn resolve(&self, _: Name) -> Resolving {
+        match self {
+            Self::Fails => Box::pin(future::ready(Err("no such host".into()))),
+            Self::Hangs => Box::pin(future::pending()),
+        }
+    }
+}
+
+#[test]
+fn a_dns_failure_is_connect() {
+    let configure = &|builder: ClientBuilder| builder.dns_resolver(Dns::Fails);
+    Case {
+        configure,
+        ..Case::new("http://api.invalid/", Connect)
+    }
+    .check();
+}
+
+#[tokio::test]
+async fn a_timeout_wins_over_connect() {
+    let builder = client_builder()
+        .dns_resolver(Dns::Hangs)
+        .connect_timeout(SHORT);
+    let error = read(&builder.build().unwrap(), "http://api.invalid/", Read::Text)
+        .await
+        .unwrap_err();
+
+    assert!(error.is_connect());
+    assert_eq!(error.http_error().unwrap().kind(), Timeout);
+}
+
+#[test]
+fn a_whole_body_that_is_not_the_json_expected_is_decode() {
+    for body in ["<html>Log in</html>", r#"{"id": 1}"#, "[1,", ""] {
+        let server = Server::replying([Reply::whole(200, &[], body)]);
+        Case {
+            reads: &[Read::Json],
+            ..Case::new(&server.url(), Decode)
+        }
+        .check();
+    }
+}
+
+#[test]
+fn a_bad_url_or_scheme_is_builder() {
+    for url in ["not a url", "ftp://127.0.0.1/"] {
+        Case::new(url, Builder).check();
+    }
+}
+
+#[tokio::test]
+async fn bytes_after_the_end_of_gzip_are_transport() {
+    let mut empty = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    empty.flush().unwrap();
+    let empty = empty.finish().unwrap();
+    let body = [
+        format!("{:x}\r\n", empty.len()).as_bytes(),
+        &empty,
+        b"\r\n1\r\nx\r\n0\r\n\r\n",
+    ]
+    .concat();
+    let headers = [
+        ("content-encoding", "gzip"),
+        ("transfer-encoding", "chunked"),
+    ];
+    let server = Server::replying([Reply::open_ended(200, &headers, body)]);
+
+    let error = read(
+        &client_builder().build().unwrap(),
+        &server.url(),
+        Read::Bytes,
+    )
+    .await
+    .unwrap_err();
+
+    assert_eq!(error.http_error().unwrap().kind(), Transport);
+}
+
+#[test]
+fn an_http2_stream_reset_within_the_body_is_transport() {
+    async fn reset_each_stream(socket: tokio::net::TcpStream) -> Result<(), h2::Error> {
+        let mut connection = h2::server::handshake(socket).await?;
+        while let Some((_, mut respond)) = connection.accept().await.transpose()? {
+            let mut body = respond.send_response(http::Response::new(()), false)?;
+            body.send_data("[1,".into(), false)?;
+            tokio::spawn(async move {
+                // A reset at once would discard the head, which is still queued.
+                tokio::time::sleep(SHORT).await;
+                body.send_reset(h2::Reason::INTERNAL_ERROR);
+            });
+        }
+        Ok(())
+    }
+
+    let runtime = Runtime::new().unwrap();
+    let listener = runtime
+        .block_on(tokio::net::TcpListener::bind("127.0.0.1:0"))
+        .unwrap();
+    let url = format!("http://{}/", listener.local_addr().unwrap());
+    runtime.spawn(async move {
+        while let Ok((socket, _)) = listener.accept().await {
+            tokio::spawn(reset_each_stream(socket));
+        }
+    });
+    let case = Case {
+        configure: &ClientBuilder::http2_prior_knowledge,
+        ..Case::new(&url, Transport)
+    };
+
+    let (client, _) = case.clients(None);
+    assert!(
+        runtime
+            .block_on(read(&client, &url, Read::Json))
+            .unwrap_err()
+            .is_decode()
+    );
+    case.check();
+}
+
+/// A file on a failing disk.
+struct Broken(fn() -> io::Error);
+
+const DISK_FAULTS: [fn() -> io::Error; 4] = [
+    || io::Error::from_raw_os_error(28),
+    || io::Error::other("quota exceeded"),
+    || io::ErrorKind::TimedOut.into(),
+    || io::ErrorKind::InvalidData.into(),
+];
+
+impl Write for Broken {
+    fn write(&mut self, _: &[u8]) -> io::Result<usize> {
+        Err(self.0())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl io::Read for Broken {
+    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+        Err(self.0())
+    }
+}
+
+#[whackamole(suppress = [network, decode], on_error = |ctx| panic!("{ctx}"))]
+fn tolerate<T>(result: reqwest::Result<T>) -> reqwest::Result<T> {
+    result
+}
+
+#[test]
+fn a_disk_that_fails_under_a_download_is_never_suppressed() {
+    let server = Server::replying([Reply::status(200)]);
+    for fault in DISK_FAULTS {
+        let mut response = blocking_client().get(server.url()).send().unwrap();
+        assert!(
+            tolerate(response.copy_to(&mut Broken(fault))).is_err(),
+            "{}",
+            fault()
+        );
+    }
+}
+
+#[test]
+fn a_disk_that_fails_under_an_upload_is_never_suppressed() {
+    let server = Server::replying([Reply::raw("").then(Then::Stall)]);
+    let runtime = Runtime::new().unwrap();
+    for fault in DISK_FAULTS {
+        let upload = blocking_client()
+            .put(server.url())
+            .body(blocking::Body::new(Broken(fault)));
+        assert!(tolerate(upload.send()).is_err(), "blocking: {}", fault());
+
+        let chunks = futures_util::stream::iter([Ok("start"), Err(fault())]);
+        let upload = client()
+            .put(server.url())
+            .body(reqwest::Body::wrap_stream(chunks));
+        let sent = runtime.block_on(async { upload.send().await });
+        assert!(tolerate(sent).is_err(), "async: {}", fault());
+    }
+}
+
+#[test]
+fn a_connection_that_dies_under_an_upload_is_transport() {
+    let server = Server::replying([Reply::raw("").then(Then::Reset)]);
+    let large = || vec![0; 8 << 20];
+
+    let body = blocking::Body::new(io::Cursor::new(large()));
+    let blocking = blocking_client().put(server.url()).body(body).send();
+    let body = reqwest::Body::wrap_stream(futures_util::stream::iter([io::Result::Ok(large())]));
+    let upload = client().put(server.url()).body(body);
+    let not_blocking = Runtime::new()
+        .unwrap()
+        .block_on(async { upload.send().await });
+
+    for error in [blocking.unwrap_err(), not_blocking.unwrap_err()] {
+        assert_eq!(
+            error.http_error().map(|it| it.kind()),
+            Some(Transport),
+            "{error:?}"
+        );
+    }
+}
+
+#[test]
+fn a_kind_displays_as_its_selectors_word() {
+    let words = [
+        Status, Timeout, Connect, Transport, Redirect, Decode, Builder,
+    ]
+    .map(|it| it.to_string());
+    assert_eq!(
+        words,
+        [
+            "status",
+            "timeout",
+            "connect",
+            "transport",
+            "redirect",
+            "decode",
+            "builder"
+        ]
+    );
+}

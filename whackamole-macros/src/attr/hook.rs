@@ -1,0 +1,67 @@
+//! Parses a hook.
+
+use syn::{Expr, ExprClosure};
+
+use super::keys::Argument;
+use crate::errors::Errors;
+
+#[derive(Clone, Copy)]
+pub enum HookKind {
+    Error,
+    Success,
+    Retry,
+}
+
+impl HookKind {
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Error => "on_error",
+            Self::Success => "on_success",
+            Self::Retry => "on_retry",
+        }
+    }
+
+    pub fn parameters(self) -> &'static [&'static str] {
+        match self {
+            Self::Error => &["ctx"],
+            Self::Success => &[],
+            Self::Retry => &["ctx", "wait"],
+        }
+    }
+}
+
+pub struct Hook {
+    pub kind: HookKind,
+    pub expr: Expr,
+}
+
+impl Hook {
+    pub fn parse(argument: &Argument, kind: HookKind, errors: &mut Errors) -> Option<Self> {
+        let key = kind.key();
+        let closure = format!("|{}| ..", kind.parameters().join(", "));
+        let expr = argument.expr(&closure, errors)?;
+        match &expr {
+            Expr::Closure(hook) if is_async(hook) => errors.add(
+                hook,
+                "hooks are synchronous: to do async work, send what it needs through a channel",
+            ),
+            Expr::Closure(hook) if hook.inputs.len() != kind.parameters().len() => {
+                let (open, inputs, close) = (hook.inputs_begin, &hook.inputs, hook.inputs_end);
+                errors.add(
+                    quote::quote!(#open #inputs #close),
+                    format!("wrong number of parameters for `{key}`: write `{closure}`"),
+                );
+            }
+            Expr::Lit(literal) => errors.add(
+                literal,
+                format!("`{key}` takes a function's path, without quotes, or `{closure}`"),
+            ),
+            _ => return Some(Self { kind, expr }),
+        }
+        None
+    }
+}
+
+fn is_async(closure: &ExprClosure) -> bool {
+    closure.asyncness.is_some() || matches!(*closure.body, Expr::Async(_))
+}

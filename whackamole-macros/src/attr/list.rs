@@ -1,0 +1,154 @@
+//! Parses a list of selectors, and checks it as a whole.
+
+use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
+
+use super::keys::Argument;
+use super::{Selector, Set};
+use crate::errors::Errors;
+use crate::tokens::{as_group, flatten, is_punct, stream};
+
+pub enum List {
+    Known(Set),
+    /// It holds a path, so the checks are left to const evaluation.
+    WithPaths(Selectors),
+}
+
+pub struct Selectors {
+    pub included: Vec<Selector>,
+    /// Each with all its tokens, from the `!` on.
+    pub excluded: Vec<(TokenStream, Selector)>,
+    pub brackets: Group,
+}
+
+impl List {
+    pub fn parse(argument: &Argument, errors: &mut Errors) -> Option<Self> {
+        let brackets = brackets(argument, errors)?;
+        let tokens = flatten(brackets.stream());
+        if tokens.is_empty() {
+            errors.add(&brackets, empty_list(argument.name, "is empty"));
+            return None;
+        }
+
+        let errors_before = errors.count();
+        let mut list = Selectors {
+            included: Vec::new(),
+            excluded: Vec::new(),
+            brackets: brackets.clone(),
+        };
+        for item in tokens.split_inclusive(|token| is_punct(token, ',')) {
+            let written = match item {
+                [comma] if is_punct(comma, ',') => {
+                    errors.add(comma, "expected a selector before this `,`: remove it");
+                    continue;
+                }
+                [written @ .., comma] if is_punct(comma, ',') => written,
+                written => written,
+            };
+            let negated = written.len() > 1 && is_punct(&written[0], '!');
+            let selector = &written[usize::from(negated)..];
+            match Selector::parse(selector) {
+                Ok(Selector::Known(set)) if argument.name == "raise" && is_always_raised(&set) => {
+                    let word = stream(selector);
+                    let message = format!(
+                        "`raise` cannot name `{word}`, which it never suppresses: remove it, or \
+                         use `suppress` to tolerate such errors"
+                    );
+                    errors.add(stream(written), message);
+                }
+                Ok(selector) if negated => list.excluded.push((stream(written), selector)),
+                Ok(selector) => list.included.push(selector),
+                Err(error) => errors.push(error),
+            }
+        }
+        // What a `!` removes cannot be told while a selector is wrong.
+        if errors.count() > errors_before {
+            return None;
+        }
+        list.check(argument.name, errors)
+    }
+}
+
+impl Selectors {
+    fn check(self, key: &str, errors: &mut Errors) -> Option<List> {
+        let mut included = Set::default();
+        for selector in &self.included {
+            match selector {
+                Selector::Known(set) => included.0.extend(&set.0),
+                Selector::Path(_) => return Some(List::WithPaths(self)),
+            }
+        }
+
+        let errors_before = errors.count();
+        let mut remaining = included.clone();
+        let mut has_paths = false;
+        for (written, selector) in &self.excluded {
+            match selector {
+                Selector::Known(set) if !set.0.is_disjoint(&included.0) => {
+                    remaining.0.retain(|member| !set.0.contains(member));
+                }
+                Selector::Path(_) if !included.0.is_empty() => has_paths = true,
+                _ => errors.add(
+                    written,
+                    "this `!` removes nothing, since the rest of the list does not include it: \
+                     remove it, or add what it is an exception to, as in `[5xx, !501]`",
+                ),
+            }
+        }
+        if errors.count() > errors_before {
+            None
+        } else if remaining.0.is_empty() {
+            errors.add(self.brackets, empty_list(key, "is left empty by its `!`"));
+            None
+        } else if has_paths {
+            Some(List::WithPaths(self))
+        } else {
+            Some(List::Known(remaining))
+        }
+    }
+}
+
+fn is_always_raised(set: &Set) -> bool {
+    set.kinds().any(|kind| matches!(kind, "Decode" | "Builder"))
+}
+
+fn brackets(argument: &Argument, errors: &mut Errors) -> Option<Group> {
+    let value = flatten(stream(&argument.value));
+    let contents = match value.as_slice() {
+        [] => return argument.value("[404, 5xx]", errors).and(None),
+        [only @ TokenTree::Group(group)] => match as_group(only, Delimiter::Bracket) {
+            Some(brackets) if argument.has_equals => return Some(brackets.clone()),
+            _ => flatten(group.stream()),
+        },
+        [all] if argument.name == "raise" && all.to_string() == "\"all\"" => {
+            errors.add(all, "raising everything is the default: remove `raise`");
+            return None;
+        }
+        _ => value.clone(),
+    };
+    let inner = match contents.as_slice() {
+        [TokenTree::Group(group)] => flatten(group.stream()),
+        _ => contents,
+    };
+    let items: Vec<String> = inner
+        .split(|token| is_punct(token, ','))
+        .filter(|item| !item.is_empty())
+        .map(|item| item.iter().map(ToString::to_string).collect())
+        .collect();
+    let fix = format!("{} = [{}]", argument.name, items.join(", "));
+    let missing = if argument.has_equals { "" } else { "`=` and " };
+    let message = format!("expected {missing}a list in square brackets: write `{fix}`");
+    errors.add(stream(&value), message);
+    None
+}
+
+fn empty_list(key: &str, problem: &str) -> String {
+    let consequence = match key {
+        "raise" => {
+            "would suppress nearly everything, even a 401: list what must stop the job, or, if you \
+             mean it, write `suppress = [4xx, 5xx, network, redirect]`"
+        }
+        "suppress" => "suppresses nothing: list what to tolerate, or remove `suppress`",
+        _ => "retries nothing: list what to retry, or remove `on` to get the defaults",
+    };
+    format!("this list {problem}, so it {consequence}")
+}

@@ -1,0 +1,203 @@
+//! Parses one selector.
+
+use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
+
+use proc_macro2::{Literal, TokenTree};
+use syn::{Error, ExprPath, Lit, Result};
+
+use super::suggest;
+use crate::tokens::{is_punct, stream};
+
+const ERROR_STATUSES: RangeInclusive<u16> = 400..=599;
+
+/// Each word, with the variants of `ErrorKind` that it stands for.
+const KINDS: [(&str, &[&str]); 7] = [
+    ("timeout", &["Timeout"]),
+    ("connect", &["Connect"]),
+    ("transport", &["Transport"]),
+    ("network", &["Timeout", "Connect", "Transport"]),
+    ("redirect", &["Redirect"]),
+    ("decode", &["Decode"]),
+    ("builder", &["Builder"]),
+];
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Member {
+    Status(u16),
+    Kind(&'static str),
+}
+
+#[derive(Clone, Default)]
+pub struct Set(pub BTreeSet<Member>);
+
+impl Set {
+    fn statuses(codes: RangeInclusive<u16>) -> Self {
+        Self(codes.map(Member::Status).collect())
+    }
+
+    /// The statuses, as runs of consecutive codes.
+    pub fn status_runs(&self) -> Vec<(u16, u16)> {
+        let mut runs: Vec<(u16, u16)> = Vec::new();
+        for member in &self.0 {
+            match (*member, runs.last_mut()) {
+                (Member::Status(code), Some((_, last))) if *last + 1 == code => *last = code,
+                (Member::Status(code), _) => runs.push((code, code)),
+                (Member::Kind(_), _) => {}
+            }
+        }
+        runs
+    }
+
+    pub fn kinds(&self) -> impl Iterator<Item = &'static str> {
+        self.0.iter().filter_map(|member| match member {
+            Member::Kind(variant) => Some(*variant),
+            Member::Status(_) => None,
+        })
+    }
+}
+
+pub enum Selector {
+    Known(Set),
+    /// A const `StatusCode`, whose value only const evaluation knows.
+    Path(ExprPath),
+}
+
+impl Selector {
+    pub fn parse(tokens: &[TokenTree]) -> Result<Self> {
+        let fail = |message: String| Err(Error::new_spanned(stream(tokens), message));
+        match tokens {
+            [TokenTree::Literal(literal)] => return literal_selector(literal).map(Self::Known),
+            [minus, TokenTree::Literal(code)] if is_punct(minus, '-') => {
+                return fail(outside_range(&format!("-{code}")));
+            }
+            [module, dot, TokenTree::Ident(name)]
+                if module.to_string() == "HTTPStatus" && is_punct(dot, '.') =>
+            {
+                return fail(format!("in Rust this is `StatusCode::{name}`"));
+            }
+            _ => {}
+        }
+        let is_dots = |pair: &[TokenTree]| pair.iter().all(|token| is_punct(token, '.'));
+        if let Some(dots) = tokens.windows(2).position(is_dots) {
+            return range(tokens, dots).map(Self::Known);
+        }
+        match syn::parse2(stream(tokens)) {
+            Ok(path) => word_or_path(path),
+            Err(_) => fail(
+                "expected a selector, such as `404`, `500..=504`, `5xx`, `timeout` or \
+                 `StatusCode::GONE`, with commas between them"
+                    .to_owned(),
+            ),
+        }
+    }
+}
+
+fn literal_selector(literal: &Literal) -> Result<Set> {
+    let text = literal.to_string();
+    match text.as_str() {
+        "4xx" => Ok(Set::statuses(400..=499)),
+        "5xx" => Ok(Set::statuses(500..=599)),
+        _ => code(literal, 0).map(|code| Set::statuses(code..=code)),
+    }
+}
+
+/// The literal's value less `offset`, which is 1 for the end of an exclusive range.
+fn code(literal: &Literal, offset: u16) -> Result<u16> {
+    let text = literal.to_string();
+    let message = match Lit::new(literal.clone()) {
+        Lit::Int(int) if matches!(int.suffix(), "" | "u16") => match int.base10_parse::<u16>() {
+            Ok(code) if ERROR_STATUSES.contains(&code.saturating_sub(offset)) => {
+                return Ok(code - offset);
+            }
+            // `400..400` is an empty range, not a bad code.
+            Ok(code) if ERROR_STATUSES.contains(&code) => return Ok(code - offset),
+            Ok(300..=399) => redirect_status(&text),
+            _ => outside_range(&text),
+        },
+        Lit::Int(_) => match text.to_lowercase().as_str() {
+            "3xx" => redirect_status(&text),
+            "4xx" | "5xx" if text.contains('x') && !text.contains('X') => {
+                format!("`{text}` cannot bound a range: write codes, as in `500..=504`")
+            }
+            class @ ("4xx" | "5xx") => suggest::unknown("selector", &text, Some(class), &[]),
+            class if class.ends_with("xx") => outside_range(&text),
+            _ => format!("`{text}` is not a status: write a code like `404`, `4xx` or a range"),
+        },
+        Lit::Str(quoted) if quoted.value() == "all" => {
+            "there is no `\"all\"`: a bare `#[whackamole]` raises everything".to_owned()
+        }
+        Lit::Str(quoted) => format!("remove the quotes: write `{}`", quoted.value()),
+        _ => format!("`{text}` is not a status: write a code like `404`"),
+    };
+    Err(Error::new(literal.span(), message))
+}
+
+fn outside_range(text: &str) -> String {
+    format!("`{text}` is not an error status: use a code from 400 to 599")
+}
+
+fn redirect_status(text: &str) -> String {
+    format!(
+        "`{text}` is not an error status, 400 to 599: reqwest follows a 3xx, or returns it as a \
+         success; for a redirect loop, write `redirect`"
+    )
+}
+
+fn range(tokens: &[TokenTree], dots: usize) -> Result<Set> {
+    let inclusive = tokens
+        .get(dots + 2)
+        .is_some_and(|token| is_punct(token, '='));
+    let (start, end) = (
+        &tokens[..dots],
+        &tokens[dots + 2 + usize::from(inclusive)..],
+    );
+    let ([TokenTree::Literal(start)], [TokenTree::Literal(end)]) = (start, end) else {
+        let message = "a range needs a number at each end, as in `500..=504`";
+        return Err(Error::new_spanned(stream(tokens), message));
+    };
+    let (first, last) = (code(start, 0)?, code(end, u16::from(!inclusive))?);
+    if first <= last {
+        return Ok(Set::statuses(first..=last));
+    }
+    let written_end = last + u16::from(!inclusive);
+    let fix = if written_end == first {
+        format!("`{first}`")
+    } else {
+        format!("`{written_end}..={first}`")
+    };
+    let message = format!("this range is empty: did you mean {fix}?");
+    Err(Error::new_spanned(stream(tokens), message))
+}
+
+fn word_or_path(path: ExprPath) -> Result<Selector> {
+    let segments: Vec<_> = path
+        .path
+        .segments
+        .iter()
+        .map(|it| it.ident.to_string())
+        .collect();
+    let word = match segments.as_slice() {
+        // A const is in capitals, so anything else was meant as one of our words.
+        [word] if word.contains(char::is_lowercase) => word,
+        [.., kind, word] if kind == "ErrorKind" => word,
+        _ => return Ok(Selector::Path(path)),
+    };
+    if let Some((_, variants)) = KINDS.iter().find(|(name, _)| name == word) {
+        let kinds = variants.iter().map(|variant| Member::Kind(variant));
+        return Ok(Selector::Known(Set(kinds.collect())));
+    }
+    let words = KINDS.map(|(name, _)| name);
+    let meant = match word.to_lowercase().as_str() {
+        "status" => Some("4xx, 5xx"),
+        "client_error" => Some("4xx"),
+        "server_error" => Some("5xx"),
+        "dns" | "tls" => Some("connect"),
+        "json" => Some("decode"),
+        "body" => Some("transport"),
+        _ => suggest::closest(word, &words),
+    };
+    let known = [&["404", "500..=504", "5xx", "StatusCode::GONE"][..], &words].concat();
+    let message = suggest::unknown("selector", &segments.join("::"), meant, &known);
+    Err(Error::new_spanned(path, message))
+}

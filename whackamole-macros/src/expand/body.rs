@@ -1,0 +1,278 @@
+//! Wraps a body in the calls to the runtime.
+
+use proc_macro2::{Group, Ident, Span, TokenStream, TokenTree};
+use quote::{ToTokens, quote, quote_spanned};
+use syn::Signature;
+use syn::ext::IdentExt;
+
+use super::capture::{self, Capture, Uses};
+use super::values::{Runtime, borrow};
+use crate::async_tail::{AsyncTail, AsyncTraitBody};
+use crate::attr::{Args, Retry, Verdicts};
+use crate::output::{Output, Shape};
+use crate::tokens::{generated_at, is_word, names, rename_self, stream};
+
+pub struct Wrapper<'a> {
+    output: &'a Output,
+    runtime: Runtime<'a>,
+    private: TokenStream,
+    function: String,
+    policy: TokenStream,
+    on_error: Option<TokenStream>,
+    on_success: Option<TokenStream>,
+    /// A `&Retry`, and the `on_retry` hook.
+    retry: Option<(TokenStream, TokenStream)>,
+    /// The user's expressions that are evaluated after the body.
+    after_body: TokenStream,
+}
+
+impl<'a> Wrapper<'a> {
+    pub fn new(args: &'a Args, output: &'a Output, function: &Ident) -> Self {
+        let runtime = Runtime(args.krate.as_ref());
+        let hooks = [&args.on_error, &args.on_success, &args.on_retry];
+        let mut after_body = TokenStream::new();
+        for hook in hooks.into_iter().flatten() {
+            hook.expr.to_tokens(&mut after_body);
+        }
+        if let Verdicts::Policy(policy) = &args.verdicts {
+            policy.to_tokens(&mut after_body);
+        }
+        let [on_error, on_success, on_retry] = hooks.map(|it| Some(runtime.hook(it.as_ref()?)));
+        let retry = args.retry.as_ref().map(|(_, retry)| match retry {
+            Retry::Shared(retry) => borrow(retry),
+            Retry::Settings(settings) => {
+                let retry = runtime.retry(settings);
+                quote!(&#retry)
+            }
+        });
+        Self {
+            output,
+            private: runtime.private(),
+            function: function.unraw().to_string(),
+            policy: runtime.policy(&args.verdicts),
+            on_error,
+            on_success,
+            retry: retry.map(|retry| (retry, on_retry.unwrap_or_else(|| quote!(|_, _| {})))),
+            after_body,
+            runtime,
+        }
+    }
+
+    pub fn wrap(self, sig: &mut Signature, body: &Group, tail: Option<&AsyncTail>) -> TokenStream {
+        match (self.output.shape, tail) {
+            (Shape::Sync, _) => self.statements(&self.run(&self.output.result, body)),
+            (Shape::Async, _) => {
+                let capture = Capture::of_arguments(sig, &self.uses(body));
+                self.statements(&self.run_async(&capture, body))
+            }
+            (_, Some(tail)) => tail.with_block(match AsyncTraitBody::find(&tail.block) {
+                Some(method) => self.async_trait_method(sig, method),
+                None => self.async_tail(sig, tail),
+            }),
+            (_, None) => self.returned_future(body),
+        }
+    }
+
+    fn uses(&self, body: &Group) -> Uses {
+        Uses {
+            in_body: names(body.stream()),
+            after_body: names(self.after_body.clone()),
+            retried: self.retry.is_some(),
+            result_may_borrow: self.output.may_borrow(),
+        }
+    }
+
+    /// ```text
+    /// { BODY }  ->  run::<R>(|| { BODY })
+    /// ```
+    fn run(&self, returned: &syn::Type, body: &Group) -> TokenStream {
+        let private = &self.private;
+        // As a match arm, the user's own braces keep their edition and raise no `unused_braces`.
+        quote_spanned!(generated_at(body.span())=> #private::run::<#returned>(|| match () { () => #body }))
+    }
+
+    /// The `return` that never runs tells rustc the block's type, which `?` and coercions need.
+    ///
+    /// ```text
+    /// { BODY }  ->  async { if let Some(it) = None::<R> { return it; } BODY }.await
+    /// ```
+    fn run_async(&self, capture: &Capture, body: &Group) -> TokenStream {
+        let span = generated_at(body.span());
+        let (result, prelude) = (&self.output.result, &capture.prelude);
+        let keyword = capture.is_move.then(|| quote_spanned!(span=> move));
+        quote_spanned! {span=>
+            async #keyword {
+                #prelude
+                if let ::core::option::Option::Some(__typed) = ::core::option::Option::None::<#result> {
+                    return __typed;
+                }
+                match () { () => #body }
+            }.await
+        }
+    }
+
+    fn async_tail(&self, sig: &mut Signature, tail: &AsyncTail) -> TokenStream {
+        let uses = self.uses(&tail.block);
+        let mut locals = names(tail.setup.clone());
+        locals.extend(names(sig.inputs.to_token_stream()));
+        let is_shared = (uses.after_body.intersection(&uses.in_body)).any(|it| locals.contains(it));
+
+        let mut capture = Capture {
+            is_move: tail.is_move() && !uses.retried && !is_shared,
+            ..Capture::default()
+        };
+        // The setup may have shadowed an argument, or borrowed from it.
+        let touched = names(tail.setup.clone());
+        for mut parameter in capture::parameters(sig) {
+            let is_intact = parameter
+                .name
+                .as_ref()
+                .is_some_and(|it| !touched.contains(&it.to_string()));
+            if tail.is_move()
+                && !capture.is_move
+                && is_intact
+                && parameter.needs_unique_borrow(&uses)
+            {
+                parameter.make_mutable();
+                capture.prelude.extend(parameter.unique_borrow());
+            }
+        }
+        self.statements(&self.run_async(&capture, &tail.block))
+    }
+
+    fn async_trait_method(
+        mut self,
+        sig: &mut Signature,
+        mut method: AsyncTraitBody,
+    ) -> TokenStream {
+        if let Some(receiver) = &method.receiver {
+            let (retry, on_retry) = self.retry.as_mut().map(|(a, b)| (a, b)).unzip();
+            let always = [Some(&mut self.policy), Some(&mut self.after_body)];
+            let optional = [
+                self.on_error.as_mut(),
+                self.on_success.as_mut(),
+                retry,
+                on_retry,
+            ];
+            for tokens in always.into_iter().chain(optional).flatten() {
+                *tokens = rename_self(tokens.clone(), receiver);
+            }
+        }
+
+        let uses = self.uses(&method.block);
+        let mut capture = Capture::default();
+        for mut parameter in capture::parameters(sig) {
+            if parameter.name.as_ref().is_some_and(|name| name == "self") {
+                parameter.name.clone_from(&method.receiver);
+            }
+            if parameter.needs_unique_borrow(&uses) {
+                capture.prelude.extend(parameter.unique_borrow());
+                if let Some(name) = parameter.name.as_ref().filter(|_| parameter.is_owned()) {
+                    bind_mutably(&mut method.bindings, &name.to_string());
+                }
+            }
+        }
+        let bindings = stream(&method.bindings.concat());
+        let statements = self.statements(&self.run_async(&capture, &method.block));
+        quote!(#bindings #statements)
+    }
+
+    /// ```text
+    /// { BODY }  ->  then(run(|| { BODY }), move |result| judge(result))
+    /// ```
+    fn returned_future(&self, body: &Group) -> TokenStream {
+        let Self {
+            private, output, ..
+        } = self;
+        let (future, result) = (self.run(&output.returned, body), &output.result);
+        let returned = Ident::new("__returned", Span::mixed_site());
+        let judged = self.statements(&returned.to_token_stream());
+        let future = quote!(#private::then::<#result, _>(#future, move |#returned| { #judged }));
+        match output.shape {
+            Shape::BoxedFuture => quote!(#private::Box::pin(#future)),
+            _ => future,
+        }
+    }
+
+    /// ```text
+    /// let result = ATTEMPT;
+    /// judge(result, &POLICY, "name", 1)
+    /// ```
+    fn statements(&self, attempt: &TokenStream) -> TokenStream {
+        let Self {
+            private,
+            function,
+            output,
+            ..
+        } = self;
+        // Errors about the result, such as a missing `HttpError`, are blamed on its type.
+        let span = generated_at(output.span);
+        let result = Ident::new("__result", span);
+        let attempts = Ident::new("__attempts", span);
+        let error = output.error_type().map(|error| quote!(::<_, #error>));
+        let alias = output.rewritten_alias.as_ref().map(|rewritten| {
+            let (written, private) = (&output.result, self.runtime.private_at(span));
+            quote_spanned!(span=> <#written as #private::Alias<#rewritten>>)
+        });
+        let attempt = match &alias {
+            Some(alias) => quote_spanned!(span=> #alias::open(#attempt)),
+            None => attempt.clone(),
+        };
+
+        let (mut statements, attempt_number) = match &self.retry {
+            None => (quote!(let #result = #attempt;), quote!(1)),
+            Some((retry, on_retry)) => {
+                let wait = Ident::new("__wait", span);
+                let sleep = match output.shape {
+                    Shape::Sync => quote!(#private::sleep_blocking(#wait)),
+                    _ => quote!(#private::sleep(#wait).await),
+                };
+                // The error is dropped before the wait, so it need not be `Send`.
+                let retrying = quote! {
+                    let mut #attempts = #private::Attempts::start(#retry);
+                    let #result = loop {
+                        let #wait = {
+                            let #result = #attempt;
+                            match #attempts.wait_after #error(&#result, #function, #on_retry) {
+                                ::core::option::Option::Some(#wait) => #wait,
+                                ::core::option::Option::None => break #result,
+                            }
+                        };
+                        #sleep;
+                    };
+                };
+                (retrying, quote!(#attempts.number()))
+            }
+        };
+
+        let mut policy = self.policy.clone();
+        if let Some(on_success) = &self.on_success {
+            // A statement of its own, so that both hooks can borrow the same thing mutably.
+            let name = Ident::new("__policy", span);
+            statements.extend(
+                quote!(let #name = #private::tell_success(&#result, #policy, #on_success);),
+            );
+            policy = name.into_token_stream();
+        }
+        let arguments = quote!(#result, &#policy, #function, #attempt_number);
+        let judged = match &self.on_error {
+            Some(on_error) => quote!(#private::judge_with_hook #error(#arguments, #on_error)),
+            None => quote!(#private::judge #error(#arguments)),
+        };
+        statements.extend(match &alias {
+            Some(alias) => quote_spanned!(span=> #alias::close(#judged)),
+            None => judged,
+        });
+        statements
+    }
+}
+
+/// Turns `let name = ..;` into `let mut name = ..;`.
+fn bind_mutably(bindings: &mut [Vec<TokenTree>], name: &str) {
+    for binding in bindings {
+        let is_target = |pair: &[TokenTree]| is_word(&pair[0], "let") && is_word(&pair[1], name);
+        if let Some(at) = binding.windows(2).position(is_target) {
+            binding.insert(at + 1, Ident::new("mut", Span::mixed_site()).into());
+        }
+    }
+}

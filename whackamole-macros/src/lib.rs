@@ -1,0 +1,44 @@
+//! The macros of the `whackamole` crate, which re-exports and documents them.
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+mod async_tail;
+mod attr;
+mod derive;
+mod errors;
+mod expand;
+mod function;
+mod output;
+mod tokens;
+mod unchecked;
+mod valid;
+
+#[cfg(test)]
+mod tests;
+
+use proc_macro::TokenStream;
+
+/// Implemented in `whackamole-macros`; use it through `whackamole`.
+#[proc_macro_attribute]
+pub fn whackamole(args: TokenStream, item: TokenStream) -> TokenStream {
+    expand::attribute(args.into(), &item.into()).into()
+}
+
+/// Implemented in `whackamole-macros`; use it through `whackamole`.
+#[proc_macro]
+pub fn policy(args: TokenStream) -> TokenStream {
+    expand::policy(args.into()).into()
+}
+
+/// Implemented in `whackamole-macros`; use it through `whackamole`.
+#[proc_macro]
+pub fn retry(args: TokenStream) -> TokenStream {
+    expand::retry(args.into()).into()
+}
+
+/// Implemented in `whackamole-macros`; use it through `whackamole`.
+#[proc_macro_derive(HttpError, attributes(http))]
+pub fn derive_http_error(input: TokenStream) -> TokenStream {
+    derive::http_error(input.into()).into()
+}

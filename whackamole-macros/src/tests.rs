@@ -1,0 +1,142 @@
+//! Seeded property tests, on more inputs than could be compiled.
+
+use std::collections::BTreeSet;
+
+use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
+use quote::quote;
+
+use crate::attr::{Args, List, Site, Verdicts};
+use crate::errors::Errors;
+use crate::expand;
+
+const VOCABULARY: &str = r#"raise suppress policy on_error on_success on_retry retry crate attempts
+    delay max_delay deadline on raise_for_status = = = , , , ! - .. ..= . :: | || < > & ; # ? == =>
+    0 1 399 400 404 599 600 65535 65536 99999999999999999999999999999999999999999 0x194 404u16 4xx
+    5xx 3xx 4XX 1.5 1.5s 1e999s 100ms 10s 5m "404" "all" "" b"x" c"x" 'c' 'a true timeout network
+    decode Timeout é r#fn _ self Self async move StatusCode::GONE ErrorKind::Timeout
+    HTTPStatus.GONE <T>::GONE report"#;
+
+fn arbitrary(rng: &mut fastrand::Rng, words: &[&str], depth: u32) -> TokenStream {
+    let mut tokens = TokenStream::new();
+    for _ in 0..rng.usize(..6) {
+        if depth > 0 && rng.u8(..5) == 0 {
+            let delimiters = [
+                Delimiter::Bracket,
+                Delimiter::Parenthesis,
+                Delimiter::Brace,
+                Delimiter::None,
+            ];
+            let group = Group::new(delimiters[rng.usize(..4)], arbitrary(rng, words, depth - 1));
+            tokens.extend([TokenTree::from(group)]);
+        } else {
+            tokens.extend(
+                words[rng.usize(..words.len())]
+                    .parse::<TokenStream>()
+                    .unwrap(),
+            );
+        }
+    }
+    tokens
+}
+
+#[test]
+fn arbitrary_arguments_leave_a_function_with_the_rewritten_signature() {
+    let words: Vec<_> = VOCABULARY.split_whitespace().collect();
+    let mut rng = fastrand::Rng::with_seed(3);
+    let mut accepted = 0;
+    for case in 0..10_000 {
+        let noise = arbitrary(&mut rng, &words, 2);
+        // Bare noise would seldom get past the keys.
+        let args = match case % 8 {
+            0 => quote!(raise = [#noise]),
+            1 => quote!(suppress = [5xx, #noise]),
+            2 => quote!(retry(#noise)),
+            3 => quote!(retry(delay = #noise)),
+            4 => quote!(on_error = #noise),
+            5 => quote!(suppress #noise),
+            _ => noise,
+        };
+        let item = quote!(
+            async fn fetch() -> Result<u8, E> {
+                todo!()
+            }
+        );
+
+        let expansion = expand::attribute(args.clone(), &item).to_string();
+
+        let signature = "async fn fetch () -> Result < :: core :: option :: Option < u8 > , E >";
+        assert!(expansion.contains(signature), "{args} gave {expansion}");
+        assert!(!expand::policy(args.clone()).is_empty(), "{args}");
+        assert!(!expand::retry(args.clone()).is_empty(), "{args}");
+        accepted += usize::from(!expansion.contains("compile_error"));
+    }
+    assert!((500..9_500).contains(&accepted), "{accepted} accepted");
+}
+
+/// A selector's text, and all that it names.
+fn arbitrary_selector(rng: &mut fastrand::Rng) -> (String, Vec<String>) {
+    let codes = |range: std::ops::Range<u16>| range.map(|code| code.to_string()).collect();
+    let kinds = |names: &[&str]| names.iter().map(|&name| name.to_owned()).collect();
+    let first = rng.u16(400..600);
+    let end = rng.u16(first + 1..=600);
+    match rng.u8(..9) {
+        0 => (first.to_string(), codes(first..first + 1)),
+        1 => (format!("{first}..{end}"), codes(first..end)),
+        2 => (format!("{first}..={}", end - 1), codes(first..end)),
+        3 => ("4xx".into(), codes(400..500)),
+        4 => ("5xx".into(), codes(500..600)),
+        5 => (
+            "network".into(),
+            kinds(&["Timeout", "Connect", "Transport"]),
+        ),
+        6 => ("timeout".into(), kinds(&["Timeout"])),
+        7 => ("redirect".into(), kinds(&["Redirect"])),
+        _ => ("decode".into(), kinds(&["Decode"])),
+    }
+}
+
+#[test]
+fn selector_lists_agree_with_a_naive_model() {
+    let mut rng = fastrand::Rng::with_seed(2);
+    let mut accepted = 0;
+    for _ in 0..2_000 {
+        let (mut written, mut included, mut excluded) = (Vec::new(), BTreeSet::new(), Vec::new());
+        for _ in 0..rng.usize(..7) {
+            let (text, members) = arbitrary_selector(&mut rng);
+            if rng.u8(..4) == 0 {
+                written.push(format!("!{text}"));
+                excluded.push(members);
+            } else {
+                written.push(text);
+                included.extend(members);
+            }
+        }
+        let mut model = included.clone();
+        model.retain(|member| !excluded.iter().any(|members| members.contains(member)));
+        let removes = |members: &Vec<String>| members.iter().any(|it| included.contains(it));
+        let expected = (!model.is_empty() && excluded.iter().all(removes)).then_some(model);
+
+        let text = format!("suppress = [{}]", written.join(", "));
+        let mut errors = Errors::default();
+        let args = Args::parse(text.parse().unwrap(), Site::Attribute, &mut errors);
+
+        let Verdicts::Suppress(List::Known(set)) = args.verdicts else {
+            assert!(expected.is_none() && errors.count() > 0, "{text}");
+            continue;
+        };
+        let codes = set
+            .status_runs()
+            .into_iter()
+            .flat_map(|(first, last)| first..=last);
+        let members = codes
+            .map(|code| code.to_string())
+            .chain(set.kinds().map(str::to_owned));
+        assert_eq!(
+            (Some(members.collect()), errors.count()),
+            (expected, 0),
+            "{text}"
+        );
+        accepted += 1;
+    }
+    assert!(accepted > 500, "{accepted} accepted");
+}

@@ -1,0 +1,50 @@
+//! Finds responses that are read without a look at their status.
+
+use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
+
+use crate::tokens::{as_group, is_punct, is_word};
+
+/// The reading method of each `.send().await?.json()` and its like, at any depth.
+pub fn reads(body: TokenStream, found: &mut Vec<Span>) {
+    let tokens: Vec<_> = body.into_iter().collect();
+    for (i, token) in tokens.iter().enumerate() {
+        let TokenTree::Group(group) = token else {
+            continue;
+        };
+        let arguments = group.stream();
+        if group.delimiter() == Delimiter::Parenthesis {
+            let read = reading_method(&tokens[i + 1..]);
+            found.extend(read.filter(|_| sends(&tokens[..i], arguments.is_empty())));
+        }
+        reads(arguments, found);
+    }
+}
+
+/// Whether a call of `callee` sends a request.
+fn sends(callee: &[TokenTree], without_arguments: bool) -> bool {
+    let ends_with = |words: &[&str]| {
+        let tail = callee.iter().rev().map(ToString::to_string);
+        tail.take(words.len()).eq(words.iter().rev().copied())
+    };
+    (without_arguments && ends_with(&[".", "send"]))
+        || ends_with(&["reqwest", ":", ":", "get"])
+        || ends_with(&["reqwest", ":", ":", "blocking", ":", ":", "get"])
+}
+
+fn reading_method(mut tokens: &[TokenTree]) -> Option<Span> {
+    loop {
+        tokens = match tokens {
+            [question, rest @ ..] if is_punct(question, '?') => rest,
+            [dot, word, rest @ ..] if is_punct(dot, '.') && is_word(word, "await") => rest,
+            [dot, method, next, ..] if is_punct(dot, '.') => {
+                let reads = ["json", "text", "bytes"]
+                    .iter()
+                    .any(|it| is_word(method, it));
+                let is_call =
+                    is_punct(next, ':') || as_group(next, Delimiter::Parenthesis).is_some();
+                return (reads && is_call).then(|| method.span());
+            }
+            _ => return None,
+        };
+    }
+}

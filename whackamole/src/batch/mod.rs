@@ -1,0 +1,249 @@
+//! Runs many calls at once, and accounts for every input.
+//!
+//! Start at [`Batch`].
+
+mod blocking;
+mod error;
+mod outcome;
+mod pause;
+mod report;
+mod scheduler;
+mod stream;
+mod summary;
+
+use std::fmt;
+use std::future::{self, Pending};
+use std::task::Poll;
+use std::time::Duration;
+
+pub use self::error::BatchError;
+pub use self::outcome::{Outcome, Reason};
+pub use self::report::Report;
+use self::report::ReportBuilder;
+use self::scheduler::{Limits, Scheduler};
+pub use self::stream::Outcomes;
+pub use self::summary::{Counts, Ending, Progress};
+
+/// Calls a function once for each input, several at a time.
+///
+/// The function returns `Result<Option<T>, E>`, as any annotated one does. The first raised error
+/// stops new work. However the batch ends, calls in flight finish, and the [`Report`] holds every
+/// input exactly once.
+///
+/// ```
+/// use whackamole::{Batch, whackamole};
+///
+/// #[whackamole(raise = [401])]
+/// async fn fetch(client: &reqwest::Client, url: &str) -> reqwest::Result<String> {
+///     client.get(url).send().await?.error_for_status()?.text().await
+/// }
+///
+/// async fn fetch_all(client: &reqwest::Client, urls: &[String]) {
+///     let report = Batch::new(urls)
+///         .concurrency(64)
+///         .give_up_after(500)
+///         .stop_on(tokio::signal::ctrl_c())
+///         .run(|url| fetch(client, url))
+///         .await;
+///     println!("{report}");
+/// }
+/// ```
+///
+/// When a call gets a `Retry-After` through [`send_checked`](crate::SendChecked), nothing new
+/// starts until it has passed. Concurrency then climbs back from one, over as long as the pause
+/// lasted, or 5 s at most.
+///
+/// `P` and `S` are the types of the progress callback and the stop signal.
+#[must_use = "a batch does nothing until it is run"]
+pub struct Batch<I, P = fn(Progress), S = Pending<()>> {
+    items: I,
+    limits: Limits,
+    on_progress: P,
+    stop: S,
+}
+
+impl<I: Iterator> Batch<I> {
+    /// A batch of these inputs, which may be borrowed. Each is cloned once, for its call.
+    pub fn new(items: impl IntoIterator<IntoIter = I>) -> Self {
+        Self {
+            items: items.into_iter(),
+            limits: Limits {
+                concurrency: 16,
+                keep_going: false,
+                give_up_after: None,
+                max_pause: Duration::from_secs(60),
+            },
+            on_progress: |_| {},
+            stop: future::pending(),
+        }
+    }
+}
+
+impl<I, P, S> Batch<I, P, S> {
+    /// Sets how many calls may be in flight at once. The default is 16.
+    ///
+    /// # Panics
+    ///
+    /// If `limit` is zero.
+    #[track_caller]
+    pub fn concurrency(mut self, limit: usize) -> Self {
+        assert!(limit > 0, "a batch's `concurrency` must be at least 1");
+        self.limits.concurrency = limit;
+        self
+    }
+
+    /// Goes on after a raised error, and collects them all.
+    pub fn keep_going(mut self) -> Self {
+        self.limits.keep_going = true;
+        self
+    }
+
+    /// Ends once this many calls in a row were suppressed, so that a dead API is not taken for a
+    /// finished job.
+    ///
+    /// Calls count as they finish, and only a success starts the count again. Timeouts tend to
+    /// finish together, so choose a number well above the concurrency.
+    ///
+    /// # Panics
+    ///
+    /// If `suppressed_in_a_row` is zero.
+    #[track_caller]
+    pub fn give_up_after(mut self, suppressed_in_a_row: usize) -> Self {
+        assert!(
+            suppressed_in_a_row > 0,
+            "a batch's `give_up_after` must be at least 1"
+        );
+        self.limits.give_up_after = Some(suppressed_in_a_row);
+        self
+    }
+
+    /// Caps the pause that one `Retry-After` can cause. The default is 60 s; zero never pauses.
+    pub fn max_pause(mut self, max_pause: Duration) -> Self {
+        self.limits.max_pause = max_pause;
+        self
+    }
+
+    /// Calls `callback` each time a call finishes.
+    pub fn on_progress<F: FnMut(Progress)>(self, callback: F) -> Batch<I, F, S> {
+        Batch {
+            items: self.items,
+            limits: self.limits,
+            on_progress: callback,
+            stop: self.stop,
+        }
+    }
+
+    /// Starts nothing new once `signal` has completed, whatever its output. That also ends a pause.
+    ///
+    /// It replaces any earlier signal. Under [`run_blocking`](Self::run_blocking), the future must
+    /// need no runtime.
+    pub fn stop_on<F: Future>(self, signal: F) -> Batch<I, P, F> {
+        Batch {
+            items: self.items,
+            limits: self.limits,
+            on_progress: self.on_progress,
+            stop: signal,
+        }
+    }
+
+    /// Like [`stop_on`](Self::stop_on), for a condition such as an `AtomicBool`. It is checked
+    /// before each call starts, and every 50 ms of a pause.
+    pub fn stop_when<F: FnMut() -> bool>(
+        self,
+        mut condition: F,
+    ) -> Batch<I, P, impl Future + use<I, P, S, F>> {
+        // No waker is needed: the scheduler polls at just those moments.
+        self.stop_on(future::poll_fn(move |_| {
+            if condition() {
+                Poll::Ready(())
+            } else {
+                Poll::Pending
+            }
+        }))
+    }
+}
+
+// `Item` is a parameter, and futures hold no `I::Item`: rustc cannot prove such a projection `Send`
+// for borrowed items, which is what breaks `buffer_unordered` inside `tokio::spawn`.
+impl<I, Item, P, S> Batch<I, P, S>
+where
+    I: Iterator<Item = Item>,
+    Item: Clone,
+    P: FnMut(Progress),
+    S: Future,
+{
+    /// Runs the calls concurrently, on the current task.
+    ///
+    /// Dropping the future cancels the calls and loses their outcomes. To end early and keep them,
+    /// use [`stop_on`](Self::stop_on).
+    ///
+    /// # Panics
+    ///
+    /// If a call panics, or if it has to pause outside a tokio runtime with a timer.
+    pub fn run<F, Fut, T, E>(self, call: F) -> impl Future<Output = Report<Item, T, E>>
+    where
+        F: FnMut(Item) -> Fut,
+        Fut: Future<Output = Result<Option<T>, E>>,
+    {
+        let mut report = ReportBuilder::with_capacity(self.items.size_hint().0);
+        let mut outcomes = self.stream(call);
+        future::poll_fn(move |cx| {
+            while let Some(entry) = std::task::ready!(outcomes.poll_entry(cx)) {
+                report.insert(entry);
+            }
+            Poll::Ready(report.finish(outcomes.scheduler.summary()))
+        })
+    }
+
+    /// Like [`run`](Self::run), but pulls inputs as it needs them and yields each outcome as it
+    /// finishes, in memory that does not grow with the input.
+    ///
+    /// ```
+    /// use futures_util::StreamExt;
+    /// use whackamole::{Batch, Outcome};
+    /// # async fn fetch(id: u64) -> reqwest::Result<Option<String>> { Ok(Some(id.to_string())) }
+    ///
+    /// # async fn example() {
+    /// let mut outcomes = Batch::new(0..10_000_000).stream(fetch);
+    /// while let Some((id, outcome)) = outcomes.next().await {
+    ///     if let Outcome::Succeeded(record) = outcome {
+    ///         println!("{id}: {record}");
+    ///     }
+    /// }
+    /// println!("{:?}: {:?}", outcomes.ending(), outcomes.counts());
+    /// # }
+    /// ```
+    pub fn stream<F, Fut, T, E>(self, call: F) -> Outcomes<I, Item, P, S, F, Fut>
+    where
+        F: FnMut(Item) -> Fut,
+        Fut: Future<Output = Result<Option<T>, E>>,
+    {
+        Outcomes::new(Scheduler::new(self), call)
+    }
+
+    /// Like [`run`](Self::run), on scoped threads and without a runtime.
+    ///
+    /// The inputs, the progress callback and the stop signal stay on the calling thread.
+    ///
+    /// # Panics
+    ///
+    /// If a call panics, once the others in flight have finished.
+    pub fn run_blocking<F, T, E>(self, call: F) -> Report<Item, T, E>
+    where
+        F: Fn(Item) -> Result<Option<T>, E> + Sync,
+        Item: Send,
+        T: Send,
+        E: Send,
+    {
+        let report = ReportBuilder::with_capacity(self.items.size_hint().0);
+        blocking::run(Scheduler::new(self), report, &call)
+    }
+}
+
+impl<I, P, S> fmt::Debug for Batch<I, P, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Batch")
+            .field("limits", &self.limits)
+            .finish_non_exhaustive()
+    }
+}

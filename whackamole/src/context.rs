@@ -1,0 +1,121 @@
+//! What a hook is told.
+
+use std::fmt;
+use std::panic::Location;
+
+use reqwest::header::HeaderMap;
+use reqwest::{Method, StatusCode, Url};
+
+use crate::judge::Call;
+use crate::{ErrorKind, Failure, redact};
+
+/// An HTTP error and what became of it, as `on_error` and `on_retry` see it.
+///
+/// `Display` and `Debug` are safe to log: they show the URL without its user info, query and
+/// fragment, and no headers or body. The accessors return the real values.
+#[derive(Clone, Copy)]
+pub struct ErrorContext<'a> {
+    pub(crate) failure: Failure<'a>,
+    pub(crate) call: Call,
+    pub(crate) suppressed: bool,
+}
+
+impl<'a> ErrorContext<'a> {
+    /// reqwest's own error, which prints its whole URL.
+    #[must_use]
+    pub fn error(&self) -> &'a reqwest::Error {
+        self.failure.error()
+    }
+
+    /// What went wrong.
+    #[must_use]
+    pub fn kind(&self) -> ErrorKind {
+        self.failure.kind()
+    }
+
+    /// The response's status, if the kind is [`ErrorKind::Status`].
+    #[must_use]
+    pub fn status(&self) -> Option<StatusCode> {
+        self.failure.status()
+    }
+
+    /// The whole URL. reqwest records none for some errors, such as those of `chunk`.
+    #[must_use]
+    pub fn url(&self) -> Option<&'a Url> {
+        self.error().url()
+    }
+
+    /// Whether the caller gets `Ok(None)` for this error. Always false in `on_retry`.
+    #[must_use]
+    pub fn was_suppressed(&self) -> bool {
+        self.suppressed
+    }
+
+    /// The annotated function's name, or `None` under [`Policy::apply`](crate::Policy::apply).
+    #[must_use]
+    pub fn function(&self) -> Option<&'static str> {
+        self.call.function
+    }
+
+    /// Where the attribute stands, or where [`Policy::apply`](crate::Policy::apply) was called.
+    #[must_use]
+    pub fn location(&self) -> &'static Location<'static> {
+        self.call.location
+    }
+
+    /// Which attempt failed, counting from 1.
+    #[must_use]
+    pub fn attempt(&self) -> u32 {
+        self.call.attempt
+    }
+
+    /// The request's method, if [`send_checked`](crate::SendChecked) made the error.
+    #[must_use]
+    pub fn method(&self) -> Option<&'a Method> {
+        Some(&self.failure.details?.method)
+    }
+
+    /// The error response's headers, if [`send_checked`](crate::SendChecked) captured them.
+    #[must_use]
+    pub fn headers(&self) -> Option<&'a HeaderMap> {
+        self.failure.details?.headers()
+    }
+
+    /// The start of the error response's body, if [`send_checked`](crate::SendChecked) captured it.
+    #[must_use]
+    pub fn body(&self) -> Option<&'a [u8]> {
+        self.failure.details?.body()
+    }
+}
+
+/// For example: `fetch: HTTP 404 Not Found for https://example.com/users/7 (suppressed)`.
+impl fmt::Display for ErrorContext<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.function() {
+            Some(function) => write!(f, "{function}: {}", self.failure)?,
+            None => write!(f, "{}: {}", self.location(), self.failure)?,
+        }
+        if self.attempt() > 1 {
+            write!(f, " on attempt {}", self.attempt())?;
+        }
+        if self.suppressed {
+            f.write_str(" (suppressed)")?;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Debug for ErrorContext<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ErrorContext")
+            .field("function", &self.function())
+            .field("location", &format_args!("{}", self.location()))
+            .field("kind", &self.kind())
+            .field("status", &self.status())
+            .field("method", &self.method())
+            .field("url", &self.url().map(redact::Url))
+            .field("attempt", &self.attempt())
+            .field("was_suppressed", &self.suppressed)
+            .finish_non_exhaustive()
+    }
+}

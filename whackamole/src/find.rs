@@ -1,0 +1,182 @@
+//! Finds the HTTP error inside a function's error.
+
+use std::error::Error as StdError;
+use std::sync::Arc;
+use std::{fmt, io};
+
+use reqwest::StatusCode;
+
+use crate::chain::{self, Link};
+use crate::classify::classify;
+use crate::error::Details;
+use crate::{Error, ErrorKind, redact};
+
+/// An error type that may hold an HTTP error.
+///
+/// A policy judges only what this finds. Everything else is raised, and runs no hook.
+///
+/// [Derive](derive@crate::HttpError) it, or hand the question on to the field that may hold one:
+///
+/// ```
+/// use whackamole::{Failure, HttpError};
+///
+/// enum SyncError {
+///     Fetch(reqwest::Error),
+///     Corrupt,
+/// }
+///
+/// impl HttpError for SyncError {
+///     fn http_error(&self) -> Option<Failure<'_>> {
+///         match self {
+///             Self::Fetch(error) => error.http_error(),
+///             Self::Corrupt => None,
+///         }
+///     }
+/// }
+/// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` does not implement `whackamole::HttpError`",
+    label = "a policy cannot look inside this type",
+    note = "for a type of your own, add `#[derive(whackamole::HttpError)]` and mark the field that holds the HTTP error with `#[http]`",
+    note = "for anyhow, eyre or reqwest-middleware, enable whackamole's feature `anyhow`, `eyre` or `middleware`",
+    note = "if this is `reqwest::Error`, the build has a second version of reqwest: whackamole uses 0.13 (see `cargo tree --duplicates`)"
+)]
+pub trait HttpError {
+    /// Returns the HTTP error inside, if there is one.
+    fn http_error(&self) -> Option<Failure<'_>>;
+}
+
+/// The HTTP error that [`HttpError`] found, classified.
+///
+/// It prints without the URL's user info, query and fragment.
+#[derive(Clone, Copy)]
+pub struct Failure<'a> {
+    error: &'a reqwest::Error,
+    kind: ErrorKind,
+    pub(crate) details: Option<&'a Details>,
+}
+
+impl<'a> Failure<'a> {
+    /// reqwest's own error, which prints its whole URL.
+    #[must_use]
+    pub fn error(&self) -> &'a reqwest::Error {
+        self.error
+    }
+
+    /// What went wrong.
+    #[must_use]
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The response's status, if the kind is [`ErrorKind::Status`].
+    #[must_use]
+    pub fn status(&self) -> Option<StatusCode> {
+        self.error.status()
+    }
+}
+
+impl fmt::Display for Failure<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.status() {
+            Some(status) => write!(f, "HTTP {status}")?,
+            None => write!(f, "{} error", self.kind)?,
+        }
+        if let Some(url) = self.error.url() {
+            f.write_str(" for ")?;
+            if let Some(details) = self.details {
+                write!(f, "{} ", details.method)?;
+            }
+            write!(f, "{}", redact::Url(url))?;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Failure<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Failure")
+            .field("kind", &self.kind)
+            .field("status", &self.status())
+            .field("method", &self.details.map(|details| &details.method))
+            .field("url", &self.error.url().map(redact::Url))
+            .finish_non_exhaustive()
+    }
+}
+
+/// Finds nothing when the fault is the caller's own I/O, which reqwest only passes on: the writer
+/// given to `copy_to`, or the source of an upload. No policy can swallow a full disk.
+impl HttpError for reqwest::Error {
+    fn http_error(&self) -> Option<Failure<'_>> {
+        Some(Failure {
+            error: self,
+            kind: classify(self)?,
+            details: None,
+        })
+    }
+}
+
+impl HttpError for Error {
+    fn http_error(&self) -> Option<Failure<'_>> {
+        let failure = search(self.unredacted())?;
+        // A middleware's own failed call may have brought details of its own.
+        let details = failure.details.or(self.details());
+        Some(Failure { details, ..failure })
+    }
+}
+
+/// The outermost HTTP error among `error` and its causes.
+fn search(error: Link<'_>) -> Option<Failure<'_>> {
+    chain::links(error).find_map(known)?.http_error()
+}
+
+fn known(link: Link<'_>) -> Option<&dyn HttpError> {
+    fn bare_or_wrapped<E: HttpError + StdError + 'static>(link: Link<'_>) -> Option<&E> {
+        link.downcast_ref()
+            .or_else(|| link.downcast_ref().map(Box::as_ref))
+            .or_else(|| link.downcast_ref().map(Arc::as_ref))
+    }
+
+    match bare_or_wrapped::<reqwest::Error>(link) {
+        Some(error) => Some(error),
+        None => Some(bare_or_wrapped::<Error>(link)?),
+    }
+}
+
+macro_rules! search_causes {
+    ($($(#[$cfg:meta])* $type:ty => |$error:ident| $link:expr;)*) => {$(
+        /// Searches the error and its causes.
+        $(#[$cfg])*
+        impl HttpError for $type {
+            fn http_error(&self) -> Option<Failure<'_>> {
+                let $error = self;
+                search($link)
+            }
+        }
+    )*};
+}
+
+search_causes! {
+    io::Error => |error| error;
+    dyn StdError => |error| error;
+    dyn StdError + Send => |error| error;
+    dyn StdError + Send + Sync => |error| error;
+    #[cfg(feature = "anyhow")]
+    anyhow::Error => |error| &**error;
+    #[cfg(feature = "eyre")]
+    eyre::Report => |error| &**error;
+    #[cfg(feature = "middleware")]
+    reqwest_middleware::Error => |error| error;
+}
+
+impl<E: HttpError + ?Sized> HttpError for Box<E> {
+    fn http_error(&self) -> Option<Failure<'_>> {
+        E::http_error(self)
+    }
+}
+
+impl<E: HttpError + ?Sized> HttpError for Arc<E> {
+    fn http_error(&self) -> Option<Failure<'_>> {
+        E::http_error(self)
+    }
+}

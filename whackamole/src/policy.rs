@@ -1,0 +1,141 @@
+//! Which errors are tolerated, and who hears of them.
+
+use std::fmt;
+
+use reqwest::StatusCode;
+
+use crate::judge::{Call, judge};
+use crate::selection::{Mistake, Selection};
+use crate::{ErrorContext, ErrorKind, HttpError, SelectionError};
+
+/// Which HTTP errors to suppress, and the hooks to tell.
+///
+/// Build one with [`policy!`](crate::policy!), or from run-time values with
+/// [`suppress`](Self::suppress) or [`raise`](Self::raise). The default raises everything.
+///
+/// ```
+/// use reqwest::StatusCode;
+/// use whackamole::{ErrorKind, Policy};
+///
+/// let policy = Policy::raise([401, 429], [])?.on_error(|ctx| eprintln!("{ctx}"));
+///
+/// assert!(policy.suppresses_status(StatusCode::SERVICE_UNAVAILABLE));
+/// assert!(policy.suppresses_kind(ErrorKind::Timeout));
+/// assert!(!policy.suppresses_kind(ErrorKind::Decode));
+/// # Ok::<(), whackamole::SelectionError>(())
+/// ```
+#[derive(Clone, Copy)]
+#[must_use]
+pub struct Policy {
+    pub(crate) suppressed: Selection,
+    pub(crate) on_error: Option<fn(&ErrorContext<'_>)>,
+    pub(crate) on_success: Option<fn()>,
+}
+
+impl Policy {
+    pub(crate) const fn suppressing(suppressed: Selection) -> Self {
+        Self {
+            suppressed,
+            on_error: None,
+            on_success: None,
+        }
+    }
+
+    pub(crate) const fn raising(raised: Selection) -> Self {
+        Self::suppressing(Selection::TOLERABLE.without(raised))
+    }
+
+    /// Suppresses these statuses and kinds, like `suppress = [..]`.
+    ///
+    /// [`ErrorKind::Status`] stands for every status.
+    ///
+    /// # Errors
+    ///
+    /// If a status is outside 400 to 599.
+    pub fn suppress(
+        statuses: impl IntoIterator<Item = u16>,
+        kinds: impl IntoIterator<Item = ErrorKind>,
+    ) -> Result<Self, SelectionError> {
+        Selection::from_values(statuses, kinds).map(Self::suppressing)
+    }
+
+    /// Raises these statuses and kinds, and `Decode` and `Builder` errors, like `raise = [..]`.
+    ///
+    /// [`ErrorKind::Status`] stands for every status.
+    ///
+    /// # Errors
+    ///
+    /// If a status is outside 400 to 599, or if nothing more is listed than is always raised: a
+    /// missing setting must not suppress a 401.
+    pub fn raise(
+        statuses: impl IntoIterator<Item = u16>,
+        kinds: impl IntoIterator<Item = ErrorKind>,
+    ) -> Result<Self, SelectionError> {
+        let raised = Selection::from_values(statuses, kinds)?;
+        if raised.overlaps(Selection::TOLERABLE) {
+            Ok(Self::raising(raised))
+        } else {
+            Err(SelectionError(Mistake::NothingToRaise))
+        }
+    }
+
+    /// Sets the hook that hears of each HTTP error, suppressed or raised.
+    pub const fn on_error(mut self, hook: fn(&ErrorContext<'_>)) -> Self {
+        self.on_error = Some(hook);
+        self
+    }
+
+    /// Sets the hook that hears of each success.
+    pub const fn on_success(mut self, hook: fn()) -> Self {
+        self.on_success = Some(hook);
+        self
+    }
+
+    /// Whether a response with this status is suppressed. False outside 400 to 599.
+    #[must_use]
+    pub const fn suppresses_status(&self, status: StatusCode) -> bool {
+        self.suppressed.has_status(status)
+    }
+
+    /// Whether every error of this kind is suppressed.
+    #[must_use]
+    pub const fn suppresses_kind(&self, kind: ErrorKind) -> bool {
+        self.suppressed.has_kind(kind)
+    }
+
+    /// Gives one result what the attribute gives a function, hooks included.
+    ///
+    /// ```
+    /// use whackamole::policy;
+    ///
+    /// async fn exists(client: &reqwest::Client, url: &str) -> reqwest::Result<bool> {
+    ///     let response = client.head(url).send().await?.error_for_status();
+    ///     Ok(policy!(suppress = [404]).apply(response)?.is_some())
+    /// }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// The error in `result`, unchanged, unless this policy suppresses it.
+    #[inline]
+    #[track_caller]
+    pub fn apply<T, E: HttpError>(&self, result: Result<T, E>) -> Result<Option<T>, E> {
+        judge(result, self, Call::here(None, 1), self.on_error)
+    }
+}
+
+impl Default for Policy {
+    fn default() -> Self {
+        Self::suppressing(Selection::NONE)
+    }
+}
+
+impl fmt::Debug for Policy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Policy")
+            .field("suppress", &self.suppressed)
+            .field("on_error", &self.on_error.is_some())
+            .field("on_success", &self.on_success.is_some())
+            .finish()
+    }
+}

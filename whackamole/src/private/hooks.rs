@@ -1,0 +1,58 @@
+//! Checks hooks that are given by path, so that a wrong one is explained in our words.
+
+use std::time::Duration;
+
+use crate::ErrorContext;
+
+/// A trait rather than `-> ()`, whose mismatch `on_unimplemented` could not reword.
+pub trait Unit {}
+
+impl Unit for () {}
+
+macro_rules! hook {
+    ($function:ident, $Trait:ident, ($($arg:ident: $Arg:ty),*), $message:literal, $label:literal) => {
+        #[diagnostic::on_unimplemented(
+            message = $message,
+            label = $label,
+            note = "hooks are synchronous: to do async work, send what it needs through a channel"
+        )]
+        pub trait $Trait {
+            fn call(self, $($arg: $Arg),*);
+        }
+
+        #[diagnostic::do_not_recommend]
+        impl<F: FnOnce($($Arg),*) -> R, R: Unit> $Trait for F {
+            #[inline]
+            fn call(self, $($arg: $Arg),*) {
+                self($($arg),*);
+            }
+        }
+
+        #[inline]
+        pub fn $function(hook: impl $Trait, $($arg: $Arg),*) {
+            hook.call($($arg),*);
+        }
+    };
+}
+
+hook!(
+    on_error,
+    OnError,
+    (context: &ErrorContext<'_>),
+    "this cannot be an `on_error` hook",
+    "expected a sync `fn(&ErrorContext<'_>)` that returns nothing"
+);
+hook!(
+    on_success,
+    OnSuccess,
+    (),
+    "this cannot be an `on_success` hook",
+    "expected a sync `fn()` that returns nothing"
+);
+hook!(
+    on_retry,
+    OnRetry,
+    (context: &ErrorContext<'_>, wait: Duration),
+    "this cannot be an `on_retry` hook",
+    "expected a sync `fn(&ErrorContext<'_>, Duration)` that returns nothing"
+);

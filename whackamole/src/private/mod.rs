@@ -1,0 +1,84 @@
+//! All that generated code calls. Not public API: any release may change it.
+
+#![allow(clippy::missing_errors_doc, clippy::missing_panics_doc)]
+
+mod hooks;
+mod lists;
+mod returns;
+mod then;
+
+pub use std::boxed::Box;
+
+pub use self::hooks::*;
+pub use self::lists::*;
+pub use self::returns::*;
+pub use self::then::*;
+#[cfg(feature = "retry")]
+pub use crate::retry::attempts::Attempts;
+pub use crate::selection::Selection;
+#[cfg(feature = "retry")]
+pub use {std::thread::sleep as sleep_blocking, tokio::time::sleep};
+
+use crate::judge::{self, Call};
+use crate::{ErrorContext, HttpError, Policy};
+
+/// Runs a sync body. `FnOnce` lets it return what it borrows mutably.
+#[inline]
+pub fn run<R>(body: impl FnOnce() -> R) -> R {
+    body()
+}
+
+/// Copies, so that a hook can borrow `self` mutably beside `policy = self.policy`.
+#[inline]
+pub const fn copy_policy(policy: &Policy) -> Policy {
+    *policy
+}
+
+#[inline]
+#[track_caller]
+pub fn judge<T, E: HttpError>(
+    result: Result<T, E>,
+    policy: &Policy,
+    function: &'static str,
+    attempt: u32,
+) -> Result<Option<T>, E> {
+    let call = Call::here(Some(function), attempt);
+    judge::judge(result, policy, call, policy.on_error)
+}
+
+#[inline]
+#[track_caller]
+pub fn judge_with_hook<T, E: HttpError>(
+    result: Result<T, E>,
+    policy: &Policy,
+    function: &'static str,
+    attempt: u32,
+    on_error: impl FnOnce(&ErrorContext<'_>),
+) -> Result<Option<T>, E> {
+    let call = Call::here(Some(function), attempt);
+    judge::judge(result, policy, call, Some(on_error))
+}
+
+/// Runs the attribute's `on_success`, and returns the policy without the one that it replaces.
+#[inline]
+pub fn tell_success<T, E>(
+    result: &Result<T, E>,
+    mut policy: Policy,
+    on_success: impl FnOnce(),
+) -> Policy {
+    if result.is_ok() {
+        on_success();
+    }
+    policy.on_success = None;
+    policy
+}
+
+// A stable macro can warn only by using something deprecated.
+
+#[deprecated = "this reads the body without checking the status, so an error page would come back \
+                as data: call `.error_for_status()?` first, or send with `.send_checked()`"]
+pub const UNCHECKED_STATUS: () = ();
+
+#[deprecated = "`#[whackamole]` runs the body in a closure, which `#[track_caller]` does not \
+                reach: remove it, or pass `Location::caller()` in from a wrapper"]
+pub const TRACK_CALLER: () = ();

@@ -1,0 +1,143 @@
+//! Sends a request, and keeps what an error response said.
+
+use std::mem;
+use std::pin::Pin;
+use std::time::Duration;
+
+use reqwest::header::HeaderMap;
+use reqwest::{Method, Response};
+
+use crate::error::ErrorResponse;
+use crate::{Error, Result};
+
+const MAX_BODY_LEN: usize = 16 * 1024;
+const MAX_BODY_TIME: Duration = Duration::from_secs(1);
+
+/// Adds [`send_checked`](Self::send_checked) to request builders.
+///
+/// ```
+/// use whackamole::{SendChecked, whackamole};
+///
+/// #[whackamole(suppress = [404], on_error = |ctx| eprintln!("{:?}", ctx.body()))]
+/// async fn page(client: &reqwest::Client, url: &str) -> whackamole::Result<String> {
+///     Ok(client.get(url).send_checked().await?.text().await?)
+/// }
+/// ```
+pub trait SendChecked: sealed::Sealed {
+    /// A [`Result`] of the response: as it is for the blocking client, as a future for the others.
+    type Output;
+
+    /// Sends the request, and turns a 4xx or 5xx into an [`Error`] that holds the method, the
+    /// headers and the body's first 16 KiB. Any other response is returned unread.
+    ///
+    /// Reading the error's body stops after 1 s, and however it ends, the error is the status.
+    /// The blocking client cannot abandon a read, so its last one may take the client's timeout.
+    fn send_checked(self) -> Self::Output;
+}
+
+mod sealed {
+    #[expect(unnameable_types, reason = "that is what seals the trait")]
+    pub trait Sealed {}
+
+    impl Sealed for reqwest::RequestBuilder {}
+    #[cfg(feature = "blocking")]
+    impl Sealed for reqwest::blocking::RequestBuilder {}
+    #[cfg(feature = "middleware")]
+    impl Sealed for reqwest_middleware::RequestBuilder {}
+}
+
+impl SendChecked for reqwest::RequestBuilder {
+    type Output = Pin<Box<dyn Future<Output = Result<Response>> + Send>>;
+
+    fn send_checked(self) -> Self::Output {
+        Box::pin(async move {
+            let (client, request) = self.build_split();
+            let request = request?;
+            check(request.method().clone(), client.execute(request).await).await
+        })
+    }
+}
+
+#[cfg(feature = "middleware")]
+impl SendChecked for reqwest_middleware::RequestBuilder {
+    type Output = Pin<Box<dyn Future<Output = Result<Response>> + Send>>;
+
+    fn send_checked(mut self) -> Self::Output {
+        Box::pin(async move {
+            // `build_split` would drop them.
+            let mut extensions = mem::take(self.extensions());
+            let (client, request) = self.build_split();
+            let request = request?;
+            let method = request.method().clone();
+            let sent = client.execute_with_extensions(request, &mut extensions);
+            check(method, sent.await).await
+        })
+    }
+}
+
+#[cfg(feature = "blocking")]
+impl SendChecked for reqwest::blocking::RequestBuilder {
+    type Output = Result<reqwest::blocking::Response>;
+
+    fn send_checked(self) -> Self::Output {
+        use std::io::Read;
+
+        let (client, request) = self.build_split();
+        let request = request?;
+        let method = request.method().clone();
+        let mut response = or_unanswered(client.execute(request), &method)?;
+        let Err(error) = response.error_for_status_ref() else {
+            return Ok(response);
+        };
+
+        let mut captured = capture_head(response.headers_mut());
+        let mut buffer = [0; 4096];
+        // The client's timeout starts again with each read, so it does not bound a trickle.
+        let start = std::time::Instant::now();
+        while let Ok(len @ 1..) = response.read(&mut buffer) {
+            if !capture_body(&mut captured, &buffer[..len]) || start.elapsed() >= MAX_BODY_TIME {
+                break;
+            }
+        }
+        Err(Error::from(error).with_details(method, Some(captured)))
+    }
+}
+
+async fn check(method: Method, sent: Result<Response, impl Into<Error>>) -> Result<Response> {
+    let mut response = or_unanswered(sent, &method)?;
+    let Err(error) = response.error_for_status_ref() else {
+        return Ok(response);
+    };
+
+    let mut captured = capture_head(response.headers_mut());
+    let read = async {
+        while let Ok(Some(chunk)) = response.chunk().await {
+            if !capture_body(&mut captured, &chunk) {
+                break;
+            }
+        }
+    };
+    // Running out of time only shortens the body.
+    let _ = tokio::time::timeout(MAX_BODY_TIME, read).await;
+    Err(Error::from(error).with_details(method, Some(captured)))
+}
+
+fn or_unanswered<R>(sent: Result<R, impl Into<Error>>, method: &Method) -> Result<R> {
+    sent.map_err(|error| error.into().with_details(method.clone(), None))
+}
+
+fn capture_head(headers: &mut HeaderMap) -> ErrorResponse {
+    #[cfg(feature = "batch")]
+    crate::seam::received_error(headers);
+    ErrorResponse {
+        headers: mem::take(headers),
+        body: Vec::new(),
+    }
+}
+
+/// Returns whether there is room for more.
+fn capture_body(captured: &mut ErrorResponse, chunk: &[u8]) -> bool {
+    let room = MAX_BODY_LEN - captured.body.len();
+    captured.body.extend(chunk.iter().take(room));
+    chunk.len() < room
+}
