@@ -37,3 +37,11 @@ pub fn answer(code: u16) -> reqwest::Result<u16> {
     reqwest::Response::from(response).error_for_status()?;
     Ok(code)
 }
+
+/// The error that `send_checked` makes of this response, which a real server sends.
+pub fn checked_error(code: u16, headers: &[(&str, &str)]) -> whackamole::Error {
+    let server = Server::replying([Reply::whole(code, headers, "why")]);
+    // On a thread of its own, since the blocking client refuses to run inside a runtime.
+    let send = move || whackamole::SendChecked::send_checked(blocking_client().get(server.url()));
+    std::thread::spawn(send).join().unwrap().unwrap_err()
+}

@@ -129,12 +129,15 @@ impl Error {
                     break;
                 }
                 is_json_error = error.http_error().map(|f| f.kind()) == Some(ErrorKind::Decode);
-            } else if is_json_error {
-                messages.push(redact::json_error(&link.to_string()));
-                break;
-            } else {
-                messages.push(redact::urls_in(&link.to_string()));
+                continue;
             }
+            let message = link.to_string();
+            // Behind a middleware's transparent wrapper, only its position gives serde away.
+            messages.push(if is_json_error || redact::position(&message).is_some() {
+                redact::json_error(&message)
+            } else {
+                redact::urls_in(&message)
+            });
         }
         // A wrapper often repeats the message of what it wraps.
         messages.dedup();

@@ -143,6 +143,15 @@ fn known(link: Link<'_>) -> Option<&dyn HttpError> {
     }
 }
 
+type SharedError = dyn StdError + Send + Sync;
+
+/// anyhow and eyre hide a boxed error behind a wrapper that only their own downcast sees through.
+#[cfg(any(feature = "anyhow", feature = "eyre"))]
+#[expect(clippy::borrowed_box, reason = "the box is the downcast's target")]
+fn boxed_or<'a>(boxed: Option<&'a Box<SharedError>>, error: Link<'a>) -> Link<'a> {
+    boxed.map_or(error, |boxed| &**boxed)
+}
+
 macro_rules! search_causes {
     ($($(#[$cfg:meta])* $type:ty => |$error:ident| $link:expr;)*) => {$(
         /// Searches the error and its causes.
@@ -160,11 +169,11 @@ search_causes! {
     io::Error => |error| error;
     dyn StdError => |error| error;
     dyn StdError + Send => |error| error;
-    dyn StdError + Send + Sync => |error| error;
+    SharedError => |error| error;
     #[cfg(feature = "anyhow")]
-    anyhow::Error => |error| &**error;
+    anyhow::Error => |error| boxed_or(error.downcast_ref(), &**error);
     #[cfg(feature = "eyre")]
-    eyre::Report => |error| &**error;
+    eyre::Report => |error| boxed_or(error.downcast_ref(), &**error);
     #[cfg(feature = "middleware")]
     reqwest_middleware::Error => |error| error;
 }

@@ -76,14 +76,28 @@ pub(crate) fn json_error(message: &str) -> String {
             return format!("{mismatch}, expected {expected}");
         }
     }
-    let is_position = |text: &str| {
-        let mut numbers = text.split(" column ");
-        numbers.all(|number| number.parse::<usize>().is_ok())
-    };
-    match message.rsplit_once(" at line ") {
-        Some((_, position)) if is_position(position) => {
-            format!("unexpected JSON at line {position}")
-        }
-        _ => "unexpected JSON".to_owned(),
+    match position(message) {
+        Some(position) => format!("unexpected JSON at line {position}"),
+        None => "unexpected JSON".to_owned(),
+    }
+}
+
+/// The `1 column 7` with which `serde_json` ends a message.
+pub(crate) fn position(message: &str) -> Option<&str> {
+    let (_, position) = message.rsplit_once(" at line ")?;
+    let (line, column) = position.split_once(" column ")?;
+    (line.parse::<usize>().is_ok() && column.parse::<usize>().is_ok()).then_some(position)
+}
+
+/// An error and its causes on one line, as anyhow prints them.
+#[cfg(feature = "batch")]
+pub(crate) fn error_chain(line: &str) -> String {
+    let json_start = position(line).and_then(|_| {
+        let decode = line.find("error decoding response body")?;
+        Some(decode + line[decode..].find(": ")? + 2)
+    });
+    match json_start.map(|start| line.split_at(start)) {
+        Some((before, json)) => urls_in(before) + &json_error(json),
+        None => urls_in(line),
     }
 }

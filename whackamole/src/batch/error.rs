@@ -8,7 +8,7 @@ use crate::redact;
 
 /// A batch that raised an error or ended early.
 ///
-/// It displays the report's line and the first raised error, with any URL in it redacted. It has no
+/// It displays the report's line and the first raised error, redacted like any other. It has no
 /// `source`: through one, an outer policy could suppress the whole batch as if it were one call.
 #[derive(Clone)]
 pub struct BatchError<E> {
@@ -46,7 +46,7 @@ impl<E: fmt::Display> fmt::Display for BatchError<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "batch failed: {}", self.summary)?;
         match self.errors.first() {
-            Some(error) => write!(f, ": {}", redact::urls_in(&format!("{error:#}"))),
+            Some(error) => write!(f, ": {}", redact::error_chain(&format!("{error:#}"))),
             None => Ok(()),
         }
     }

@@ -1,0 +1,166 @@
+//! `whackamole::Error` prints the root cause, and nothing that the request or response hid.
+
+use std::collections::HashMap;
+
+use serde::de::DeserializeOwned;
+use whackamole::{Batch, Error, SendChecked};
+use whackamole_tests::{ClosedPort, Reply, Server, blocking_client, client_builder};
+
+fn with_secrets(url: &str) -> String {
+    url.replace("://", "://secret:secret@") + "path?token=secret#secret"
+}
+
+fn get<T: DeserializeOwned>(url: &str) -> whackamole::Result<T> {
+    let request = blocking_client().get(url).header("x-key", "secret");
+    Ok(request.send_checked()?.json()?)
+}
+
+#[track_caller]
+fn assert_tells(error: Error, expected: &str) {
+    let own = format!("{error} {error:?} {error:#?}");
+    let error = anyhow::Error::from(error);
+    let printed = format!("{own} {error:#} {error:?} {error:#?}");
+    assert!(!printed.contains("secret"), "{printed}");
+    let chain = format!("{error:#}");
+    assert_eq!(
+        chain
+            .to_lowercase()
+            .matches(&expected.to_lowercase())
+            .count(),
+        1,
+        "{chain}"
+    );
+}
+
+#[test]
+fn a_status_error_hides_url_headers_and_body() {
+    let reply = "HTTP/1.1 403 secret\r\nset-cookie: secret\r\ncontent-length: 6\r\n\r\nsecret";
+    let server = Server::replying([Reply::raw(reply)]);
+
+    let error = get::<u8>(&with_secrets(&server.url())).unwrap_err();
+
+    assert_eq!(error.body().unwrap(), b"secret");
+    assert_eq!(error.url().unwrap().query(), Some("token=secret"));
+    assert_tells(
+        error,
+        &format!("HTTP 403 Forbidden for GET {}path", server.url()),
+    );
+}
+
+#[test]
+fn a_network_error_keeps_its_root_cause() {
+    let refused = get::<u8>(&with_secrets(&ClosedPort::reserve().url())).unwrap_err();
+    assert_tells(refused, "refused");
+
+    let server = Server::replying([Reply::cut(200)]);
+    assert_tells(
+        get::<u8>(&with_secrets(&server.url())).unwrap_err(),
+        "end of file",
+    );
+}
+
+#[test]
+fn a_bad_url_hides_what_it_could_not_parse() {
+    for url in [
+        "secret:secret@127.0.0.1/?secret",
+        "ftp://secret:secret@127.0.0.1/?secret",
+    ] {
+        assert_tells(get::<u8>(url).unwrap_err(), "URL scheme is not allowed");
+    }
+}
+
+#[test]
+fn a_redirect_hides_the_urls_nested_in_it() {
+    let server = Server::replying([Reply::whole(302, &[("location", "/?token=secret")], "")]);
+    assert_tells(get::<u8>(&server.url()).unwrap_err(), "too many redirects");
+
+    let refuse = reqwest::redirect::Policy::custom(|attempt| {
+        let message = format!("will not go to <{}>", attempt.url());
+        attempt.error(message)
+    });
+    let client = reqwest::blocking::ClientBuilder::from(client_builder().redirect(refuse));
+    let sent = client.build().unwrap().get(server.url()).send_checked();
+    assert_tells(sent.unwrap_err(), "will not go to");
+}
+
+#[test]
+fn a_json_error_says_where_without_quoting_the_body() {
+    #[derive(Debug, serde::Deserialize)]
+    #[serde(deny_unknown_fields)]
+    enum Shape {
+        Circle { _radius: u8 },
+    }
+
+    for (body, expected) in [
+        (
+            r#"{"a": {"Circle": {"_radius": "secret, expected secret"}}}"#,
+            "invalid type, expected u8 at line 1",
+        ),
+        (
+            r#"{"a": "secret at line secret"}"#,
+            "unexpected JSON at line 1 column",
+        ),
+        (
+            r#"{"a": {"Circle": {"secret": 1}}}"#,
+            "unexpected JSON at line 1 column",
+        ),
+        (r#"{"secret": {"Circle": {}}}"#, "missing field `_radius`"),
+        ("<p>secret</p>", "expected value at line 1 column 1"),
+    ] {
+        let server = Server::replying([Reply::whole(200, &[], body)]);
+        let error = get::<HashMap<String, Shape>>(&with_secrets(&server.url())).unwrap_err();
+        assert_tells(error, expected);
+    }
+}
+
+fn refused() -> reqwest::Error {
+    let url = with_secrets(&ClosedPort::reserve().url());
+    blocking_client().get(url).send().unwrap_err()
+}
+
+fn wrong_json() -> reqwest::Error {
+    let server = Server::replying([Reply::whole(200, &[], r#""secret""#)]);
+    let response = blocking_client().get(with_secrets(&server.url())).send();
+    response.unwrap().json::<u8>().unwrap_err()
+}
+
+#[test]
+fn a_middlewares_error_hides_the_reqwest_error_in_it() {
+    #[derive(Debug, thiserror::Error)]
+    #[error(transparent)]
+    struct Transparent(reqwest::Error);
+
+    for error in [
+        anyhow::Error::from(refused()).context("after 3 retries"),
+        anyhow::Error::from(Transparent(refused())),
+        anyhow::anyhow!("{:?}", refused()),
+    ] {
+        assert_tells(
+            reqwest_middleware::Error::Middleware(error).into(),
+            "connection refused",
+        );
+    }
+    let error = reqwest_middleware::Error::middleware(Transparent(wrong_json()));
+    assert_tells(error.into(), "invalid type, expected u8");
+}
+
+#[test]
+fn a_batchs_error_hides_the_secrets_of_what_it_raised() {
+    for (error, cause) in [
+        (refused as fn() -> _, "refused"),
+        (wrong_json, "expected u8"),
+    ] {
+        let fail = |_| Err::<Option<()>, _>(anyhow::Error::from(error()).context("syncing"));
+        let error = Batch::new([1])
+            .run_blocking(fail)
+            .into_result()
+            .unwrap_err();
+
+        let printed = format!("{error} {error:?}");
+        assert!(
+            printed.contains("/path)") && printed.contains(cause),
+            "{printed}"
+        );
+        assert!(!printed.contains("secret"), "{printed}");
+    }
+}

@@ -1,0 +1,83 @@
+//! Feature `tracing`. A binary of its own, because subscribers share a process-wide cache.
+
+use std::io;
+use std::sync::{Arc, Mutex};
+
+use serde_json::{Value, json};
+use whackamole::whackamole;
+use whackamole_tests::{Reply, Server, blocking_client};
+
+#[derive(Clone, Default)]
+struct Log(Arc<Mutex<Vec<u8>>>);
+
+impl io::Write for Log {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.lock().unwrap().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+#[whackamole(suppress = [404], retry(attempts = 2, delay = 0ms))]
+fn fetch(url: &str) -> reqwest::Result<u8> {
+    blocking_client()
+        .get(url)
+        .send()?
+        .error_for_status()?
+        .json()
+}
+
+#[test]
+fn each_retried_suppressed_or_raised_error_is_one_event() {
+    let log = Log::default();
+    let writer = log.clone();
+    tracing_subscriber::fmt()
+        .json()
+        .with_writer(move || writer.clone())
+        .init();
+    let server = Server::replying([
+        Reply::status(200),
+        Reply::status(503),
+        Reply::status(404),
+        Reply::cut(200),
+    ]);
+    let url = server.url().replace("://", "://user:secret@") + "?token=secret";
+
+    let results = [fetch(&url).ok(), fetch(&url).ok(), fetch(&url).ok()];
+
+    assert_eq!(results, [Some(Some(7)), Some(None), None]);
+    let log = String::from_utf8(log.0.lock().unwrap().clone()).unwrap();
+    assert!(!log.contains("secret"), "{log}");
+    let events = log
+        .lines()
+        .map(|line| serde_json::from_str::<Value>(line).unwrap());
+    let summaries = events
+        .filter(|event| event["target"] == "whackamole")
+        .map(|event| {
+            let fields = &event["fields"];
+            assert_eq!(
+                (&fields["function"], &fields["url"]),
+                (&json!("fetch"), &json!(server.url()))
+            );
+            assert!(fields["location"].as_str().unwrap().starts_with(file!()));
+            json!([
+                event["level"],
+                fields["message"],
+                fields["kind"],
+                fields["status"],
+                fields["attempt"],
+                fields["wait"]
+            ])
+        });
+    assert_eq!(
+        Vec::from_iter(summaries),
+        [
+            json!(["INFO", "HTTP error retried", "status", 503, 1, "0ns"]),
+            json!(["WARN", "HTTP error suppressed", "status", 404, 2, null]),
+            json!(["INFO", "HTTP error retried", "transport", null, 1, "0ns"]),
+            json!(["ERROR", "HTTP error raised", "transport", null, 2, null]),
+        ]
+    );
+}
