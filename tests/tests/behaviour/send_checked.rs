@@ -60,7 +60,10 @@ fn the_status_survives_whatever_the_body_is() {
             b"",
         ),
         (Reply::whole(503, &[], [b'x'; LIMIT]), &[b'x'; LIMIT]),
-        (Reply::whole(503, &[], [b'x'; LIMIT + 1]), &[b'x'; LIMIT]),
+        (
+            Reply::whole(503, &[], vec![b'x'; LIMIT + 1]),
+            &[b'x'; LIMIT],
+        ),
         (
             Reply::open_ended(503, &[], "").then(Then::Repeat(5000, Duration::ZERO)),
             &[b'x'; LIMIT],

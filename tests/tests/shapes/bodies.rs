@@ -66,7 +66,7 @@ bodies! {
     an_import_that_shadows_the_return_type: |code| -> u16 {
         use std::fmt::Result;
         let formatted: Result = Ok(());
-        formatted.unwrap();
+        assert_eq!(formatted, Ok(()));
         answer(code)
     } => "200";
 }

@@ -32,10 +32,10 @@ impl Drop for Guard {
 /// Defines a function without the attribute, as `plain`, and with it, as `annotated`.
 macro_rules! twins {
     ([$($args:tt)*] $($async:ident)? ($($parameters:tt)*) $body:block) => {
-        #[allow(clippy::pedantic)]
+        #[allow(clippy::needless_pass_by_value, clippy::many_single_char_names)]
         $($async)? fn plain($($parameters)*) -> Result<u16> $body
 
-        #[allow(clippy::pedantic)]
+        #[allow(clippy::needless_pass_by_value, clippy::many_single_char_names)]
         #[whackamole($($args)*)]
         $($async)? fn annotated($($parameters)*) -> Result<u16> $body
     };
@@ -98,12 +98,12 @@ async fn large(code: u16) -> Result<u16> {
 fn a_future_grows_by_at_most_32_bytes_however_much_it_borrows() {
     twins!([raise = [401], on_error = |_| {}] async (a: &str, b: &str, c: u64, d: String, e: String, f: [u8; 99]) {
         let code = large(200).await?;
-        Ok(code + u16::from(format!("{}{}{}{}{}{:?}", a, b, c, d, e, f).is_empty()))
+        Ok(code + u16::from(format!("{a}{b}{c}{d}{e}{f:?}").is_empty()))
     });
 
     let plain = size_of_val(&plain("", "", 0, String::new(), String::new(), [0; 99]));
     let annotated = size_of_val(&annotated("", "", 0, String::new(), String::new(), [0; 99]));
-    assert!(annotated <= plain + 32, "{} against {}", annotated, plain);
+    assert_eq!(annotated.saturating_sub(plain + 32), 0, "bytes too many");
 }
 
 #[test]
@@ -116,12 +116,8 @@ fn a_future_grows_by_at_most_32_bytes_beyond_what_the_body_consumes() {
 
     let plain = size_of_val(&plain(String::new(), &200, &mut 0));
     let annotated = size_of_val(&annotated(String::new(), &200, &mut 0));
-    assert!(
-        annotated <= plain + size_of::<String>() + 32,
-        "{} against {}",
-        annotated,
-        plain
-    );
+    let limit = plain + size_of::<String>() + 32;
+    assert_eq!(annotated.saturating_sub(limit), 0, "bytes too many");
 }
 
 #[test]

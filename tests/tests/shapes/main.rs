@@ -3,6 +3,7 @@
 //! The packages in `tests/crates` compile this again under editions 2018 and 2021.
 
 #![deny(warnings, clippy::pedantic)]
+// Lints that tokio's and tracing's macros allow are forbidden in `bodies::strict` instead.
 #![forbid(
     non_snake_case,
     unused_braces,
@@ -11,9 +12,7 @@
     unused_variables,
     clippy::items_after_statements,
     clippy::let_and_return,
-    clippy::needless_borrow,
-    clippy::needless_return,
-    clippy::redundant_closure_call
+    clippy::needless_borrow
 )]
 
 /// `$call`, given a status as `$code`, must yield `$value` for a 200, suppress a 404 and raise a 500.

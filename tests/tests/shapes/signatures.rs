@@ -15,6 +15,7 @@ struct Api {
 /// Each receiver, on a sync and on an async method.
 macro_rules! receivers {
     ($($sync:ident $not_sync:ident $this:ident ($($receiver:tt)*) $api:expr;)*) => {
+        #[allow(clippy::boxed_local)]
         impl Api {$(
             #[whackamole(suppress = [404])]
             fn $sync($($receiver)*, code: u16) -> Result<usize> {

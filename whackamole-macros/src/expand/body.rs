@@ -1,6 +1,6 @@
 //! Wraps a body in the calls to the runtime.
 
-use proc_macro2::{Group, Ident, Span, TokenStream, TokenTree};
+use proc_macro2::{Delimiter, Group, Ident, Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::Signature;
 use syn::ext::IdentExt;
@@ -205,65 +205,96 @@ impl<'a> Wrapper<'a> {
             output,
             ..
         } = self;
-        // Errors about the result, such as a missing `HttpError`, are blamed on its type.
-        let span = generated_at(output.span);
-        let result = Ident::new("__result", span);
-        let attempts = Ident::new("__attempts", span);
-        let error = output.error_type().map(|error| quote!(::<_, #error>));
-        let alias = output.rewritten_alias.as_ref().map(|rewritten| {
-            let (written, private) = (&output.result, self.runtime.private_at(span));
-            quote_spanned!(span=> <#written as #private::Alias<#rewritten>>)
+        let result = self.local("__result");
+        let casts = output.rewritten_alias.as_ref().map(|rewritten| {
+            let written = &output.result;
+            quote!(#private::casts::<#written, #rewritten, _, _>())
         });
-        let attempt = match &alias {
-            Some(alias) => quote_spanned!(span=> #alias::open(#attempt)),
+        let attempt = match &casts {
+            Some(casts) => quote!({ let #result = #attempt; (#casts.open)(#result) }),
             None => attempt.clone(),
         };
-
         let (mut statements, attempt_number) = match &self.retry {
+            Some((retry, on_retry)) => self.retry_loop(&attempt, retry, on_retry),
             None => (quote!(let #result = #attempt;), quote!(1)),
-            Some((retry, on_retry)) => {
-                let wait = Ident::new("__wait", span);
-                let sleep = match output.shape {
-                    Shape::Sync => quote!(#private::sleep_blocking(#wait)),
-                    _ => quote!(#private::sleep(#wait).await),
-                };
-                // The error is dropped before the wait, so it need not be `Send`.
-                let retrying = quote! {
-                    let mut #attempts = #private::Attempts::start(#retry);
-                    let #result = loop {
-                        let #wait = {
-                            let #result = #attempt;
-                            match #attempts.wait_after #error(&#result, #function, #on_retry) {
-                                ::core::option::Option::Some(#wait) => #wait,
-                                ::core::option::Option::None => break #result,
-                            }
-                        };
-                        #sleep;
-                    };
-                };
-                (retrying, quote!(#attempts.number()))
-            }
         };
 
         let mut policy = self.policy.clone();
-        if let Some(on_success) = &self.on_success {
+        if let Some(hook) = &self.on_success {
             // A statement of its own, so that both hooks can borrow the same thing mutably.
-            let name = Ident::new("__policy", span);
-            statements.extend(
-                quote!(let #name = #private::tell_success(&#result, #policy, #on_success);),
-            );
-            policy = name.into_token_stream();
+            let tell =
+                self.runtime
+                    .call(hook, quote!(tell_success), quote!(&#result, #policy, #hook));
+            policy = self.local("__policy").into_token_stream();
+            statements.extend(quote!(let #policy = #tell;));
         }
+        let generics = self.error_generics();
         let arguments = quote!(#result, &#policy, #function, #attempt_number);
         let judged = match &self.on_error {
-            Some(on_error) => quote!(#private::judge_with_hook #error(#arguments, #on_error)),
-            None => quote!(#private::judge #error(#arguments)),
+            Some(hook) => self.runtime.call(
+                hook,
+                quote!(judge_with_hook #generics),
+                quote!(#arguments, #hook),
+            ),
+            None => quote!(#private::judge #generics(#arguments)),
         };
-        statements.extend(match &alias {
-            Some(alias) => quote_spanned!(span=> #alias::close(#judged)),
+        statements.extend(match &casts {
+            Some(casts) => quote!((#casts.close)(#judged)),
             None => judged,
         });
         statements
+    }
+
+    /// Statements that bind the last attempt's result, and an expression for its number.
+    fn retry_loop(
+        &self,
+        attempt: &TokenStream,
+        retry: &TokenStream,
+        on_retry: &TokenStream,
+    ) -> (TokenStream, TokenStream) {
+        let Self {
+            private, function, ..
+        } = self;
+        let [result, attempts, wait] =
+            ["__result", "__attempts", "__wait"].map(|it| self.local(it));
+        let sleep = match self.output.shape {
+            Shape::Sync => quote!(#private::sleep_blocking(#wait)),
+            _ => quote!(#private::sleep(#wait).await),
+        };
+        let generics = self.error_generics();
+        let borrowed = quote_spanned!(result.span()=> &#result);
+        let next_wait = self.runtime.call(
+            on_retry,
+            quote!(Attempts::wait_after #generics),
+            quote!(&mut #attempts, #borrowed, #function, #on_retry),
+        );
+        // The error is dropped before the wait, so it need not be `Send`.
+        let statements = quote! {
+            let mut #attempts = #private::Attempts::start(#retry);
+            let #result = loop {
+                let #wait = {
+                    let #result = #attempt;
+                    match #next_wait {
+                        ::core::option::Option::Some(#wait) => #wait,
+                        ::core::option::Option::None => break #result,
+                    }
+                };
+                #sleep;
+            };
+        };
+        (statements, quote!(#attempts.number()))
+    }
+
+    /// A missing `HttpError` is blamed on the error type through these, where it is written out.
+    fn error_generics(&self) -> Option<TokenStream> {
+        // The invisible group keeps the type's own spans when the call is moved.
+        let error = Group::new(Delimiter::None, self.output.error_type()?.to_token_stream());
+        Some(quote!(::<_, #error>))
+    }
+
+    /// Otherwise it is blamed on a local, so those stand at the result's type.
+    fn local(&self, name: &str) -> Ident {
+        Ident::new(name, generated_at(self.output.span))
     }
 }
 

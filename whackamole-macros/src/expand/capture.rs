@@ -11,6 +11,8 @@ use quote::quote_spanned;
 use syn::ext::IdentExt;
 use syn::{Attribute, FnArg, Pat, ReceiverKind, Signature, Token, Type};
 
+use crate::tokens::generated_at;
+
 const PRIMITIVES: &[&str] = &[
     "bool", "char", "f32", "f64", "i8", "i16", "i32", "i64", "i128", "isize", "u8", "u16", "u32",
     "u64", "u128", "usize",
@@ -128,7 +130,8 @@ impl Parameter<'_> {
     /// Lets `unique_borrow` compile.
     pub fn make_mutable(&mut self) {
         if let (Some(mutability), Passed::Owned) = (&mut self.mutability, self.passed) {
-            mutability.get_or_insert(Token![mut](Span::mixed_site()));
+            let at = self.name.as_ref().map_or_else(Span::call_site, Ident::span);
+            mutability.get_or_insert(Token![mut](generated_at(at)));
         }
     }
 

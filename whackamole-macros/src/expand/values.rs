@@ -1,6 +1,6 @@
 //! Turns the arguments into expressions: policies, retries, hooks.
 
-use proc_macro2::{Ident, Span, TokenStream, TokenTree};
+use proc_macro2::{Delimiter, Group, Ident, Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::{Expr, Path};
 
@@ -17,12 +17,8 @@ impl Runtime<'_> {
             Some(path) => path.to_token_stream(),
             None => quote!(::whackamole),
         };
-        // The root keeps its hygiene, which `$crate` needs.
-        let root = root.into_iter().map(|mut token| {
-            token.set_span(token.span().located_at(at));
-            token
-        });
-        quote_spanned!(at=> #(#root)*::#item)
+        let root = located_at(root, at);
+        quote_spanned!(at=> #root::#item)
     }
 
     pub fn item(&self, item: impl ToTokens) -> TokenStream {
@@ -116,16 +112,16 @@ impl Runtime<'_> {
     fn checked_list(&self, list: &Selectors) -> TokenStream {
         let selector = |selector: &Selector| match selector {
             Selector::Known(set) => self.set(set),
-            Selector::Path(path) => self.check(path, quote!(status), path.to_token_stream()),
+            Selector::Path(path) => self.call(path, quote!(status), path.to_token_stream()),
         };
         let all = Ident::new("__all", Span::mixed_site());
         let included = list.included.iter().map(selector);
         let excluded = list.excluded.iter().map(|(written, excluded)| {
             let excluded = selector(excluded);
-            self.check(written, quote!(exclusion), quote!(#all, #excluded))
+            self.call(written, quote!(exclusion), quote!(#all, #excluded))
         });
         let remaining = quote!(#all #(.without(#excluded))*);
-        let checked = self.check(&list.brackets, quote!(non_empty), remaining);
+        let checked = self.call(&list.brackets, quote!(non_empty), remaining);
         let private = self.private();
         let value = quote!({
             let #all = #private::Selection::NONE #(.with(#included))*;
@@ -144,8 +140,8 @@ impl Runtime<'_> {
         }
     }
 
-    /// A call to a const function, whose panic is blamed on `culprit`.
-    fn check(
+    /// A call into `__private`. What rustc finds wrong with it is blamed on `culprit`.
+    pub fn call(
         &self,
         culprit: impl ToTokens,
         function: impl ToTokens,
@@ -153,8 +149,22 @@ impl Runtime<'_> {
     ) -> TokenStream {
         let (first, last) = ends(culprit);
         let private = self.private_at(first);
-        quote_spanned!(last=> #private::#function(#arguments))
+        let function = located_at(function, last);
+        let arguments = located_at(
+            Group::new(Delimiter::Parenthesis, arguments.to_token_stream()),
+            last,
+        );
+        quote!(#private::#function #arguments)
     }
+}
+
+/// Moves the top-level tokens but keeps their hygiene, which `$crate` needs.
+fn located_at(tokens: impl ToTokens, at: Span) -> TokenStream {
+    let moved = tokens.into_token_stream().into_iter().map(|mut token| {
+        token.set_span(token.span().located_at(at));
+        token
+    });
+    moved.collect()
 }
 
 /// `&(expr)`, which coerces through `Deref`, and is blamed on `expr` if it has the wrong type.

@@ -9,8 +9,23 @@ pub trait Unit {}
 
 impl Unit for () {}
 
+#[inline]
+pub fn on_error(hook: impl OnError, context: &ErrorContext<'_>) {
+    hook.call(context);
+}
+
+#[inline]
+pub fn on_success(hook: impl OnSuccess) {
+    hook.call();
+}
+
+#[inline]
+pub fn on_retry(hook: impl OnRetry, context: &ErrorContext<'_>, wait: Duration) {
+    hook.call(context, wait);
+}
+
 macro_rules! hook {
-    ($function:ident, $Trait:ident, ($($arg:ident: $Arg:ty),*), $message:literal, $label:literal) => {
+    ($Trait:ident, ($($arg:ident: $Arg:ty),*), $message:literal, $label:literal) => {
         #[diagnostic::on_unimplemented(
             message = $message,
             label = $label,
@@ -27,30 +42,22 @@ macro_rules! hook {
                 self($($arg),*);
             }
         }
-
-        #[inline]
-        pub fn $function(hook: impl $Trait, $($arg: $Arg),*) {
-            hook.call($($arg),*);
-        }
     };
 }
 
 hook!(
-    on_error,
     OnError,
     (context: &ErrorContext<'_>),
     "this cannot be an `on_error` hook",
     "expected a sync `fn(&ErrorContext<'_>)` that returns nothing"
 );
 hook!(
-    on_success,
     OnSuccess,
     (),
     "this cannot be an `on_success` hook",
     "expected a sync `fn()` that returns nothing"
 );
 hook!(
-    on_retry,
     OnRetry,
     (context: &ErrorContext<'_>, wait: Duration),
     "this cannot be an `on_retry` hook",

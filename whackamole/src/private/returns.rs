@@ -1,5 +1,7 @@
 //! Sees through aliases of `Result`, which a macro cannot.
 
+use std::convert::identity;
+
 /// Names the rewritten return type of an alias that has no argument to wrap.
 ///
 /// `CHECK` is where the macro calls [`is_result`]. When that fails, the whole type is an error to
@@ -30,26 +32,28 @@ pub const fn is_result<R: Fallible>() -> bool {
     message = "`#[whackamole]` cannot turn `{Self}` into a `Result<Option<_>, _>`",
     label = "write this as `Result<T, E>`, or as an alias whose first argument is `T`"
 )]
-pub trait Alias<Rewritten> {
-    type Value;
-    type Error;
-
-    fn open(self) -> Result<Self::Value, Self::Error>;
-    fn close(result: Result<Option<Self::Value>, Self::Error>) -> Rewritten;
+pub trait Alias<Rewritten, T, E>: Sized {
+    const CASTS: Casts<Self, Rewritten, T, E>;
 }
 
 #[diagnostic::do_not_recommend]
-impl<T, E> Alias<Result<Option<T>, E>> for Result<T, E> {
-    type Value = T;
-    type Error = E;
+impl<T, E> Alias<Result<Option<T>, E>, T, E> for Result<T, E> {
+    const CASTS: Casts<Self, Result<Option<T>, E>, T, E> = Casts {
+        open: identity,
+        close: identity,
+    };
+}
 
-    #[inline]
-    fn open(self) -> Self {
-        self
-    }
+#[derive(Debug)]
+pub struct Casts<Written, Rewritten, T, E> {
+    pub open: fn(Written) -> Result<T, E>,
+    pub close: fn(Result<Option<T>, E>) -> Rewritten,
+}
 
-    #[inline]
-    fn close(result: Result<Option<T>, E>) -> Result<Option<T>, E> {
-        result
-    }
+/// Both casts come through this one bound, so that a type that fails it gets one message.
+#[inline]
+#[must_use]
+pub const fn casts<Written: Alias<Rewritten, T, E>, Rewritten, T, E>()
+-> Casts<Written, Rewritten, T, E> {
+    Written::CASTS
 }
