@@ -1,0 +1,173 @@
+//! Fetches 50,000 records from an API that fails some. A 401 stops the job; the rest is skipped.
+
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use clap::Parser;
+use demo_api::DemoApi;
+use indicatif::ProgressBar;
+use reqwest::{Client, Url};
+use serde_json::Value;
+use tempfile::NamedTempFile;
+use whackamole::{Batch, SendChecked, whackamole};
+
+struct Api {
+    client: Client,
+    base_url: String,
+    token: Option<String>,
+}
+
+impl Api {
+    #[whackamole(raise = [401])]
+    async fn record(&self, id: u64) -> whackamole::Result<Value> {
+        let mut request = self.client.get(format!("{}/records/{id}", self.base_url));
+        if let Some(token) = &self.token {
+            request = request.bearer_auth(token);
+        }
+        Ok(request.send_checked().await?.json().await?)
+    }
+}
+
+/// Fetches BASE_URL/records/ID for each id, from a demo API on loopback unless told otherwise.
+#[derive(Parser)]
+#[expect(clippy::doc_markdown, reason = "this is the help text")]
+struct Options {
+    /// Have the demo API revoke the token midway
+    #[arg(long, conflicts_with = "base_url")]
+    revoke_token: bool,
+    /// Call your own API instead
+    #[arg(long)]
+    base_url: Option<Url>,
+    /// The bearer token for your own API
+    #[arg(long, env = "SYNC_FILES_TOKEN", hide_env_values = true)]
+    token: Option<String>,
+    /// Fetch the ids from 1 to this
+    #[arg(long, default_value_t = 50_000)]
+    count: u32,
+    /// Fetch only the ids in this file, one a line
+    #[arg(long, value_name = "FILE", conflicts_with = "count")]
+    only: Option<PathBuf>,
+    /// Write the ids that were not fetched to this file
+    #[arg(long, value_name = "FILE")]
+    save_unfinished: Option<PathBuf>,
+    /// Give each request this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 2, value_parser = clap::value_parser!(u64).range(1..))]
+    timeout: u64,
+}
+
+#[tokio::main]
+async fn main() -> ExitCode {
+    match sync(Options::parse()).await {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+async fn sync(options: Options) -> Result<()> {
+    let ids = match &options.only {
+        Some(path) => read_ids(path).with_context(|| format!("cannot read {}", path.display()))?,
+        None => (1..=options.count.into()).collect(),
+    };
+    // Made now, so that a bad path fails before the work rather than after it.
+    let draft = options
+        .save_unfinished
+        .as_deref()
+        .map(draft_beside)
+        .transpose()?;
+    let (api, _demo) = connect(&options, ids.len() as u64)?;
+
+    let bar = ProgressBar::new(ids.len() as u64);
+    let report = Batch::new(ids)
+        .concurrency(64)
+        .give_up_after(500)
+        .stop_on(tokio::signal::ctrl_c())
+        .on_progress(|progress| bar.set_position(progress.done()))
+        .run(|id| api.record(id))
+        .await;
+    bar.finish_and_clear();
+
+    let counts = report.counts();
+    println!(
+        "{} fetched, {} skipped",
+        counts.succeeded(),
+        counts.suppressed()
+    );
+    for (reason, count) in report.reasons() {
+        println!("{count:>5} × {reason}");
+    }
+    if let Some((draft, path)) = draft.zip(options.save_unfinished) {
+        save_ids(report.unfinished(), draft, &path)
+            .with_context(|| format!("cannot write {}", path.display()))?;
+        println!(
+            "{} unfinished ids are in {}",
+            report.unfinished().count(),
+            path.display()
+        );
+    }
+    report.into_result()?;
+    Ok(())
+}
+
+fn connect(options: &Options, requests: u64) -> Result<(Api, Option<DemoApi>)> {
+    let client = Client::builder().timeout(Duration::from_secs(options.timeout));
+    if let Some(url) = &options.base_url {
+        let api = Api {
+            client: client.build()?,
+            base_url: url.as_str().trim_end_matches('/').to_owned(),
+            token: options.token.clone(),
+        };
+        return Ok((api, None));
+    }
+    let demo = DemoApi::start()?;
+    if options.revoke_token {
+        demo.revoke_token_after(requests / 2);
+    }
+    let api = Api {
+        client: client.no_proxy().build()?,
+        base_url: demo.url().to_owned(),
+        token: Some(demo_api::TOKEN.to_owned()),
+    };
+    Ok((api, Some(demo)))
+}
+
+fn read_ids(path: &Path) -> Result<Vec<u64>> {
+    let text = std::fs::read_to_string(path)?;
+    // Editors on Windows may add a byte order mark.
+    let lines = text.trim_start_matches('\u{feff}').lines().map(str::trim);
+    (lines.zip(1..).filter(|(line, _)| !line.is_empty()))
+        .map(|(line, number)| {
+            line.parse()
+                .with_context(|| format!("line {number} is not an id: {line:?}"))
+        })
+        .collect()
+}
+
+/// A file that can replace `path` in one step, which keeps the old list safe until then.
+fn draft_beside(path: &Path) -> Result<NamedTempFile> {
+    anyhow::ensure!(
+        !path.is_dir(),
+        "cannot write {}: it is a directory",
+        path.display()
+    );
+    NamedTempFile::new_in(path.parent().unwrap_or(path))
+        .with_context(|| format!("cannot write {}", path.display()))
+}
+
+fn save_ids<'a>(
+    ids: impl Iterator<Item = &'a u64>,
+    draft: NamedTempFile,
+    path: &Path,
+) -> Result<()> {
+    let mut writer = BufWriter::new(draft);
+    for id in ids {
+        writeln!(writer, "{id}")?;
+    }
+    writer.into_inner()?.persist(path)?;
+    Ok(())
+}
