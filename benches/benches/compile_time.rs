@@ -1,0 +1,74 @@
+//! `cargo check` of 500 async functions: plain, annotated, and instrumented.
+
+use std::fmt::Write;
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+use std::time::Instant;
+
+use whackamole_benches::{median, output_of, print_target};
+
+const FUNCTIONS: usize = 500;
+const ROUNDS: usize = 7;
+const ATTRIBUTES: [&str; 3] = [
+    "",
+    "#[whackamole::whackamole(raise = [401, 429])]",
+    "#[tracing::instrument(err)]",
+];
+
+fn main() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
+    let project = Path::new(env!("CARGO_TARGET_TMPDIR")).join("compile-time");
+    fs::create_dir_all(project.join("src")).unwrap();
+    fs::copy(root.join("Cargo.lock"), project.join("Cargo.lock")).unwrap();
+    let manifest = format!(
+        "[package]\nname = 'subject'\nedition = '2024'\n[workspace]\n[dependencies]\n\
+         reqwest = {{ version = '0.13', default-features = false, features = ['json'] }}\n\
+         tracing = '0.1'\nwhackamole.path = '{}'\n",
+        root.join("whackamole").display()
+    );
+    fs::write(project.join("Cargo.toml"), manifest).unwrap();
+
+    // The first check builds the dependencies.
+    check(&project, "");
+    let rounds = [(); ROUNDS].map(|()| ATTRIBUTES.map(|attribute| check(&project, attribute)));
+    let [plain, ours, instrument] = [0, 1, 2].map(|i| median(rounds.map(|round| round[i])));
+
+    println!("cargo check of {FUNCTIONS} functions, median of {ROUNDS}");
+    println!("plain: {plain:.2} s");
+    println!(
+        "instrument(err): {instrument:.2} s, {:.1} × plain",
+        instrument / plain
+    );
+    println!("whackamole: {ours:.2} s");
+    print_target("× instrument(err)", ours / instrument, 1.0);
+    print_target("× plain (aim)", ours / plain, 2.0);
+}
+
+fn check(project: &Path, attribute: &str) -> f64 {
+    let mut source = String::new();
+    for n in 0..FUNCTIONS {
+        writeln!(
+            source,
+            r#"{attribute}
+            pub async fn get_{n}(client: &reqwest::Client, base: &str, id: u64) -> Result<Vec<u64>, reqwest::Error> {{
+                client.get(format!("{{base}}/{n}/{{id}}")).send().await?.error_for_status()?.json().await
+            }}"#
+        )
+        .unwrap();
+    }
+    fs::write(project.join("src/lib.rs"), source).unwrap();
+
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo
+        .arg("check")
+        .current_dir(project)
+        .env("CARGO_INCREMENTAL", "0");
+    let start = Instant::now();
+    let (_, log) = output_of(cargo.env("CARGO_TARGET_DIR", project.join("target")));
+    assert!(
+        log.contains("Checking subject"),
+        "nothing was checked:\n{log}"
+    );
+    start.elapsed().as_secs_f64()
+}

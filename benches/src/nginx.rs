@@ -1,0 +1,80 @@
+//! An nginx on loopback that serves one small JSON file, freely and under a rate limit.
+
+use std::fs;
+use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::process::{Child, Command};
+use std::time::Duration;
+
+use tempfile::TempDir;
+
+/// Requests a second at `/limited`, and also the burst that it allows.
+pub const RATE: u32 = 2000;
+
+#[derive(Debug)]
+pub struct Nginx {
+    address: SocketAddr,
+    process: Child,
+    _dir: TempDir,
+}
+
+impl Nginx {
+    pub fn start() -> Self {
+        let dir = tempfile::tempdir().unwrap();
+        let address = TcpListener::bind("127.0.0.1:0")
+            .unwrap()
+            .local_addr()
+            .unwrap();
+        let config = format!(
+            "daemon off; master_process off; pid nginx.pid; error_log stderr crit;
+            events {{ worker_connections 1024; }}
+            http {{
+                client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .;
+                uwsgi_temp_path .; scgi_temp_path .;
+                access_log off; keepalive_requests 10000000; open_file_cache max=10;
+                limit_req_zone $server_port zone=all:1m rate={RATE}r/s;
+                server {{
+                    listen {address}; root .;
+                    location = /limited {{
+                        limit_req zone=all burst={RATE} nodelay; limit_req_status 429;
+                        error_page 429 @refused;
+                    }}
+                    location @refused {{ add_header Retry-After 1 always; return 429; }}
+                }}
+            }}"
+        );
+        fs::write(dir.path().join("nginx.conf"), config).unwrap();
+        for name in ["free", "limited"] {
+            fs::write(dir.path().join(name), "7").unwrap();
+        }
+        let mut command = Command::new("nginx");
+        command
+            .arg("-p")
+            .arg(dir.path())
+            .args(["-c", "nginx.conf", "-e", "stderr"]);
+        let process = command
+            .spawn()
+            .expect("this benchmark needs nginx on the PATH");
+        let nginx = Self {
+            address,
+            process,
+            _dir: dir,
+        };
+        let is_up = (0..500).any(|_| {
+            std::thread::sleep(Duration::from_millis(10));
+            TcpStream::connect(address).is_ok()
+        });
+        assert!(is_up, "nginx did not start");
+        nginx
+    }
+
+    pub fn url(&self, path: &str) -> String {
+        format!("http://{}/{path}", self.address)
+    }
+}
+
+impl Drop for Nginx {
+    fn drop(&mut self) {
+        drop(self.process.kill());
+        drop(self.process.wait());
+    }
+}
