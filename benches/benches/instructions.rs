@@ -1,5 +1,6 @@
 //! Instructions a call, counted by callgrind.
 
+use std::collections::HashMap;
 use std::hint::black_box;
 use std::process::Command;
 
@@ -8,19 +9,33 @@ use whackamole_benches::{child_args, output_of, print_target};
 
 const CALLS: u32 = 100_000;
 
+/// A subject, its peer, and how many instructions more it may take.
+const TARGETS: [(&str, &str, f64); 12] = [
+    ("short list", "match", 2.0),
+    ("long list", "match", 2.0),
+    ("shared policy", "match", 2.0),
+    ("with on_error", "match", 2.0),
+    ("policy and hooks", "match", 2.0),
+    ("self.policy", "method match", 2.0),
+    ("self.policy and hook", "method match", 2.0),
+    ("aliased result", "match", 2.0),
+    ("async list", "async match on a block", 2.0),
+    ("async list", "async match on one await", 2.0),
+    ("retry", "backon", 0.0),
+    ("async retry", "async backon", 0.0),
+];
+
 fn main() {
     if let Some([name, path, calls]) = child_args().as_deref() {
         return call_repeatedly(name, path, calls.parse().unwrap());
     }
 
     println!("Instructions a successful call");
-    let counts = SUBJECTS.map(|(name, ..)| (name, per_call(name, "success")));
-    for ((name, count), (.., peer)) in counts.into_iter().zip(SUBJECTS) {
-        let (_, peer_count) = counts.iter().find(|(name, _)| *name == peer).unwrap();
-        println!("{name}: {count}");
-        if name != peer {
-            let limit = if peer.ends_with("match") { 2.0 } else { 0.0 };
-            print_target(&format!("over {peer}"), count - peer_count, limit);
+    let counts = HashMap::from(SUBJECTS.map(|(name, _)| (name, per_call(name, "success"))));
+    for (name, _) in SUBJECTS {
+        println!("{name}: {}", counts[name]);
+        for (_, peer, limit) in TARGETS.into_iter().filter(|target| target.0 == name) {
+            print_target(&format!("over {peer}"), counts[name] - counts[peer], limit);
         }
     }
 

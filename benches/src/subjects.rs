@@ -1,6 +1,8 @@
 //! The same function, written each way. Its body hands back its argument, so only the wrapping counts.
 
+use std::future::poll_fn;
 use std::hint::black_box;
+use std::mem;
 use std::pin::pin;
 use std::task::{Context, Poll, Waker};
 
@@ -10,36 +12,32 @@ use whackamole::{Policy, policy, whackamole};
 
 pub type Subject = fn(Result<u64>) -> Result<Option<u64>>;
 
-/// Each subject, with the one that it is compared to.
-pub const SUBJECTS: [(&str, Subject, &str); 12] = [
-    ("match", by_hand, "match"),
-    ("short list", short_list, "match"),
-    ("long list", long_list, "match"),
-    ("shared policy", shared, "match"),
-    ("with on_error", hooked, "match"),
-    ("aliased result", aliased, "match"),
-    (
-        "async match",
-        |result| now(by_hand_async(result)),
-        "async match",
-    ),
-    (
-        "async list",
-        |result| now(short_list_async(result)),
-        "async match",
-    ),
-    ("backon", backon, "backon"),
-    ("retry", |result| retried(&mut Some(result)), "backon"),
-    (
-        "async backon",
-        |result| now(backon_async(result)),
-        "async backon",
-    ),
-    (
-        "async retry",
-        |result| now(retried_async(&mut Some(result))),
-        "async backon",
-    ),
+pub const SUBJECTS: [(&str, Subject); 17] = [
+    ("match", by_hand),
+    ("short list", short_list),
+    ("long list", long_list),
+    ("shared policy", shared),
+    ("with on_error", hooked),
+    ("policy and hooks", shared_hooked),
+    ("method match", |result| black_box(&API).by_hand(result)),
+    ("self.policy", |result| black_box(&API).plain(result)),
+    ("self.policy and hook", |result| {
+        black_box(&API).hooked(result)
+    }),
+    ("aliased result", aliased),
+    ("async match on a block", |result| {
+        finish(by_hand_on_block(result))
+    }),
+    ("async match on one await", |result| {
+        finish(by_hand_on_await(result))
+    }),
+    ("async list", |result| finish(short_list_async(result))),
+    ("backon", backon),
+    ("retry", |result| retried(&mut Some(result))),
+    ("async backon", |result| finish(backon_async(result))),
+    ("async retry", |result| {
+        finish(retried_async(&mut Some(result)))
+    }),
 ];
 
 pub fn subject(name: &str) -> Subject {
@@ -58,10 +56,27 @@ fn request(result: Result<u64>) -> Result<u64> {
     black_box(result)
 }
 
-fn now<F: Future>(future: F) -> F::Output {
-    match pin!(future).poll(&mut Context::from_waker(Waker::noop())) {
-        Poll::Ready(output) => output,
-        Poll::Pending => unreachable!("no subject waits"),
+/// Is pending once, as a real request is at the least.
+fn request_async(result: Result<u64>) -> impl Future<Output = Result<u64>> {
+    let (mut result, mut sent) = (Some(result), false);
+    poll_fn(move |_| {
+        if black_box(mem::replace(&mut sent, true)) {
+            Poll::Ready(request(result.take().unwrap()))
+        } else {
+            Poll::Pending
+        }
+    })
+}
+
+fn finish<F: Future>(future: F) -> F::Output {
+    let mut future = pin!(future);
+    loop {
+        if let Poll::Ready(output) = future
+            .as_mut()
+            .poll(&mut Context::from_waker(Waker::noop()))
+        {
+            return output;
+        }
     }
 }
 
@@ -103,6 +118,43 @@ fn hooked(result: Result<u64>) -> Result<u64> {
     request(result)
 }
 
+#[whackamole(policy = SHARED, on_error = |ctx| { black_box(ctx); }, on_success = || {})]
+fn shared_hooked(result: Result<u64>) -> Result<u64> {
+    request(result)
+}
+
+struct Api {
+    policy: Policy,
+}
+
+static API: Api = Api { policy: SHARED };
+
+impl Api {
+    fn by_hand(&self, result: Result<u64>) -> Result<Option<u64>> {
+        match request(result) {
+            Ok(value) => Ok(Some(value)),
+            Err(error)
+                if error
+                    .status()
+                    .is_some_and(|it| self.policy.suppresses_status(it)) =>
+            {
+                Ok(None)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    #[whackamole(policy = self.policy)]
+    fn plain(&self, result: Result<u64>) -> Result<u64> {
+        request(result)
+    }
+
+    #[whackamole(policy = self.policy, on_error = |ctx| { black_box((self, ctx)); })]
+    fn hooked(&self, result: Result<u64>) -> Result<u64> {
+        request(result)
+    }
+}
+
 type Reply = Result<u64>;
 
 #[whackamole(suppress = [404])]
@@ -110,13 +162,18 @@ fn aliased(result: Reply) -> Reply {
     request(result)
 }
 
-async fn by_hand_async(result: Result<u64>) -> Result<Option<u64>> {
-    tolerate_404(std::future::ready(request(result)).await)
+/// What a body that uses `?` needs, for its errors to reach the `match`.
+async fn by_hand_on_block(result: Result<u64>) -> Result<Option<u64>> {
+    tolerate_404(async { request_async(result).await }.await)
+}
+
+async fn by_hand_on_await(result: Result<u64>) -> Result<Option<u64>> {
+    tolerate_404(request_async(result).await)
 }
 
 #[whackamole(suppress = [404])]
 async fn short_list_async(result: Result<u64>) -> Result<u64> {
-    std::future::ready(request(result)).await
+    request_async(result).await
 }
 
 const BACKOFF: ExponentialBuilder = ExponentialBuilder::new().with_jitter();
@@ -138,11 +195,11 @@ fn retried(result: &mut Option<Result<u64>>) -> Result<u64> {
 
 async fn backon_async(result: Result<u64>) -> Result<Option<u64>> {
     let mut result = Some(result);
-    let attempt = || std::future::ready(request(result.take().unwrap()));
+    let attempt = || request_async(result.take().unwrap());
     tolerate_404(attempt.retry(BACKOFF).when(is_transient).await)
 }
 
 #[whackamole(suppress = [404], retry)]
 async fn retried_async(result: &mut Option<Result<u64>>) -> Result<u64> {
-    std::future::ready(request(result.take().unwrap())).await
+    request_async(result.take().unwrap()).await
 }

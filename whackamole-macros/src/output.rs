@@ -5,11 +5,11 @@ use quote::{ToTokens, quote, quote_spanned};
 use syn::punctuated::Punctuated;
 use syn::visit_mut::{self, VisitMut};
 use syn::{
-    Error, GenericArgument, PathArguments, PathSegment, ReturnType, Signature, Token, Type,
-    TypeParamBound,
+    Error, GenericArgument, Lifetime, PathArguments, PathSegment, ReturnType, Signature, Token,
+    Type, TypeParamBound,
 };
 
-use crate::tokens::{any_token, generated_at, is_punct, is_word};
+use crate::tokens::{any_token, generated_at, is_word};
 
 /// Names that nobody gives to an alias of `Result`.
 const NEVER_RESULTS: &[&str] = &[
@@ -101,29 +101,46 @@ impl Output {
         }
     }
 
-    /// Whether the result shows a lifetime or a reference, and so may borrow from an argument.
-    pub fn may_borrow(&self) -> bool {
-        let text = self.result.to_token_stream().to_string();
-        let text = text
-            .replace("& 'static", "")
-            .replace("&'static", "")
-            .replace("'static", "");
-        text.contains(['&', '\''])
+    /// The lifetimes that the result shows, with `_` for an elided one.
+    pub fn lifetimes(&self) -> Vec<String> {
+        #[derive(Default)]
+        struct Lifetimes(Vec<String>);
+
+        impl VisitMut for Lifetimes {
+            fn visit_lifetime_mut(&mut self, lifetime: &mut Lifetime) {
+                if lifetime.ident != "static" {
+                    self.0.push(lifetime.ident.to_string());
+                }
+            }
+
+            fn visit_type_mut(&mut self, ty: &mut Type) {
+                match ty {
+                    // The references in a callback's signature are its own.
+                    Type::FnPtr(_) => return,
+                    Type::Reference(it) if it.lifetime.is_none() => self.0.push("_".to_owned()),
+                    _ => {}
+                }
+                visit_mut::visit_type_mut(self, ty);
+            }
+
+            fn visit_path_arguments_mut(&mut self, arguments: &mut PathArguments) {
+                if let PathArguments::AngleBracketed(_) = arguments {
+                    visit_mut::visit_path_arguments_mut(self, arguments);
+                }
+            }
+        }
+
+        let mut lifetimes = Lifetimes::default();
+        lifetimes.visit_type_mut(&mut self.result.clone());
+        lifetimes.0
     }
 
-    /// Whether the result holds a `&mut` without a named lifetime, which can only be an argument's.
-    pub fn borrows_mutably(&self) -> bool {
-        let mut after_ampersand = false;
-        let mut tokens = self.result.to_token_stream();
-        // In `dyn Fn(&mut T)`, the reference is the callback's.
-        if any_token(tokens.clone(), &mut |token| {
-            is_word(token, "dyn") || is_word(token, "fn")
-        }) {
-            tokens = TokenStream::new();
-        }
-        any_token(tokens, &mut |token| {
-            std::mem::replace(&mut after_ampersand, is_punct(token, '&')) && is_word(token, "mut")
-        })
+    /// Whether the result shows a lifetime, or has an `impl Trait` that may hide one.
+    pub fn may_borrow(&self) -> bool {
+        !self.lifetimes().is_empty()
+            || any_token(self.result.to_token_stream(), &mut |token| {
+                is_word(token, "_")
+            })
     }
 }
 

@@ -6,7 +6,6 @@ use std::panic::Location;
 use reqwest::header::HeaderMap;
 use reqwest::{Method, StatusCode, Url};
 
-use crate::judge::Call;
 use crate::{ErrorKind, Failure, redact};
 
 /// An HTTP error and what became of it, as `on_error` and `on_retry` see it.
@@ -18,6 +17,14 @@ pub struct ErrorContext<'a> {
     pub(crate) failure: Failure<'a>,
     pub(crate) call: Call,
     pub(crate) suppressed: bool,
+}
+
+/// Where a result came from.
+#[derive(Clone, Copy)]
+pub(crate) struct Call {
+    pub(crate) function: Option<&'static str>,
+    pub(crate) location: &'static Location<'static>,
+    pub(crate) attempt: u32,
 }
 
 impl<'a> ErrorContext<'a> {

@@ -2,79 +2,88 @@
 
 use std::panic::Location;
 
-use crate::selection::Selection;
-use crate::{ErrorContext, HttpError, Policy};
+use crate::context::Call;
+use crate::{ErrorContext, Failure, HttpError, Policy};
 
-/// Where a result came from.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Call {
-    pub(crate) function: Option<&'static str>,
-    pub(crate) location: &'static Location<'static>,
-    pub(crate) attempt: u32,
+/// Who hears of an error: the attribute's hook, or else the policy's.
+pub(crate) trait ErrorHook {
+    fn tell(self, policy: &Policy, context: &ErrorContext<'_>);
 }
 
-impl Call {
-    #[inline]
-    #[track_caller]
-    pub(crate) fn here(function: Option<&'static str>, attempt: u32) -> Self {
-        Self {
-            function,
-            location: Location::caller(),
-            attempt,
+pub(crate) struct PolicyHook;
+
+impl ErrorHook for PolicyHook {
+    fn tell(self, policy: &Policy, context: &ErrorContext<'_>) {
+        if let Some(hook) = policy.on_error {
+            hook(context);
         }
     }
 }
 
+impl<F: FnOnce(&ErrorContext<'_>)> ErrorHook for F {
+    fn tell(self, _: &Policy, context: &ErrorContext<'_>) {
+        self(context);
+    }
+}
+
+/// The arguments all fit in registers, hence `&&str`. Any that went by memory would be written
+/// there on the success path too.
 #[inline]
+#[track_caller]
 pub(crate) fn judge<T, E: HttpError>(
     result: Result<T, E>,
     policy: &Policy,
-    call: Call,
-    on_error: Option<impl FnOnce(&ErrorContext<'_>)>,
+    function: Option<&&'static str>,
+    attempt: u32,
+    on_error: impl ErrorHook,
 ) -> Result<Option<T>, E> {
     match result {
-        Ok(value) => {
-            if let Some(hook) = policy.on_success {
-                hook();
-            }
-            Ok(Some(value))
-        }
-        // Copies made here keep the originals out of memory on the success path.
-        Err(error) => match judge_error(error, policy.suppressed, Call { ..call }, on_error) {
-            Ok(()) => Ok(None),
-            Err(error) => Err(error),
-        },
+        Ok(value) => Ok(Some(value)),
+        Err(error) => judge_error(error, policy, function, attempt, on_error).map(|()| None),
     }
 }
 
 #[cold]
 #[inline(never)]
+#[track_caller]
 fn judge_error<E: HttpError>(
     error: E,
-    suppressed: Selection,
-    call: Call,
-    on_error: Option<impl FnOnce(&ErrorContext<'_>)>,
+    policy: &Policy,
+    function: Option<&&'static str>,
+    attempt: u32,
+    on_error: impl ErrorHook,
 ) -> Result<(), E> {
-    let context = error.http_error().map(|failure| ErrorContext {
-        failure,
-        call,
-        suppressed: suppressed.selects(failure),
-    });
-    if let Some(context) = &context {
-        #[cfg(feature = "tracing")]
-        crate::events::judged(context);
-        if let Some(hook) = on_error {
-            hook(context);
-        }
-    }
-
-    let tolerated = context.filter(ErrorContext::was_suppressed);
-    // After the hook, which may make annotated calls of its own.
-    #[cfg(feature = "batch")]
-    crate::seam::judged(tolerated.map(|context| context.failure));
-    if tolerated.is_some() {
+    let call = Call {
+        function: function.copied(),
+        location: Location::caller(),
+        attempt,
+    };
+    if tolerates(error.http_error(), policy, call, on_error) {
         Ok(())
     } else {
         Err(error)
     }
+}
+
+fn tolerates(
+    failure: Option<Failure<'_>>,
+    policy: &Policy,
+    call: Call,
+    on_error: impl ErrorHook,
+) -> bool {
+    let tolerated = failure.filter(|&failure| policy.suppressed.selects(failure));
+    if let Some(failure) = failure {
+        let context = ErrorContext {
+            failure,
+            call,
+            suppressed: tolerated.is_some(),
+        };
+        #[cfg(feature = "tracing")]
+        crate::events::judged(&context);
+        on_error.tell(policy, &context);
+    }
+    // After the hook, which may make annotated calls of its own.
+    #[cfg(feature = "batch")]
+    crate::seam::judged(tolerated);
+    tolerated.is_some()
 }

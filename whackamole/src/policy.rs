@@ -4,7 +4,7 @@ use std::fmt;
 
 use reqwest::StatusCode;
 
-use crate::judge::{Call, judge};
+use crate::judge::{PolicyHook, judge};
 use crate::selection::{Mistake, Selection};
 use crate::{ErrorContext, ErrorKind, HttpError, SelectionError};
 
@@ -29,7 +29,7 @@ use crate::{ErrorContext, ErrorKind, HttpError, SelectionError};
 pub struct Policy {
     pub(crate) suppressed: Selection,
     pub(crate) on_error: Option<fn(&ErrorContext<'_>)>,
-    pub(crate) on_success: Option<fn()>,
+    on_success: Option<fn()>,
 }
 
 impl Policy {
@@ -120,7 +120,17 @@ impl Policy {
     #[inline]
     #[track_caller]
     pub fn apply<T, E: HttpError>(&self, result: Result<T, E>) -> Result<Option<T>, E> {
-        judge(result, self, Call::here(None, 1), self.on_error)
+        if result.is_ok() {
+            self.tell_success();
+        }
+        judge(result, self, None, 1, PolicyHook)
+    }
+
+    #[inline]
+    pub(crate) fn tell_success(&self) {
+        if let Some(hook) = self.on_success {
+            hook();
+        }
     }
 }
 

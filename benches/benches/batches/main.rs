@@ -23,72 +23,96 @@ fn main() {
     }
 
     let names = ["Batch::run", "Batch::stream", "buffer_unordered", "JoinSet"];
-    let [run, stream, buffered, join_set] = compare(names, "free", 50_000, 15);
+    let [run, _, buffered, join_set] = compare("free", 25, names.map(|name| (name, 50_000)));
     print_target(
         "time × buffer_unordered",
-        run.seconds / buffered.seconds,
+        ratio(&run, &buffered, |it| it.seconds),
         1.05,
     );
     print_target(
-        "time × the faster peer (aim)",
-        run.seconds / buffered.seconds.min(join_set.seconds),
+        "time × buffer_unordered (aim)",
+        ratio(&run, &buffered, |it| it.seconds),
+        1.0,
+    );
+    print_target(
+        "time × JoinSet (aim)",
+        ratio(&run, &join_set, |it| it.seconds),
         1.0,
     );
 
-    let [long_run, long_stream] = compare([names[0], names[1]], "free", 500_000, 3);
-    print_target("run, time × 50,000", long_run.seconds / run.seconds, 11.0);
-    print_target(
-        "stream, time × 50,000",
-        long_stream.seconds / stream.seconds,
-        11.0,
-    );
-    print_target(
-        "stream, memory × 50,000",
-        long_stream.megabytes / stream.megabytes,
-        1.1,
-    );
+    for name in [names[0], names[1]] {
+        let [long, short] = compare("free", 5, [(name, 500_000), (name, 50_000)]);
+        print_target(
+            "time × the short run",
+            ratio(&long, &short, |it| it.seconds),
+            11.0,
+        );
+        println!(
+            "  memory × the short run: {:.2}",
+            ratio(&long, &short, |it| it.megabytes)
+        );
+    }
 
     let items = 20_000;
-    let [ours, ..] = compare(
-        ["Batch with retry", "backon", "reqwest-retry"],
-        "limited",
-        items,
-        3,
-    );
-    let over_floor = ours.seconds / f64::from((items - RATE) / RATE);
-    print_target("items lost", ours.lost, 0.0);
-    print_target("% extra requests", ours.extra_percent, 3.5);
-    print_target("% extra requests (aim)", ours.extra_percent, 1.0);
+    let names = ["Batch with retry", "backon", "reqwest-retry"];
+    let [ours, ..] = compare("limited", 3, names.map(|name| (name, items)));
+    let Run {
+        seconds,
+        lost,
+        extra_percent,
+        ..
+    } = typical(&ours);
+    let over_floor = seconds / f64::from((items - RATE) / RATE);
+    print_target("items lost", lost, 0.0);
+    print_target("% extra requests", extra_percent, 3.5);
+    print_target("% extra requests (aim)", extra_percent, 1.0);
     print_target("time × the floor", over_floor, 1.2);
     print_target("time × the floor (aim)", over_floor, 1.1);
 }
 
-/// The contenders take turns, so that a slow spell of the machine hits them alike.
-fn compare<const N: usize>(names: [&str; N], path: &str, items: u32, rounds: usize) -> [Run; N] {
-    println!("\n{items} GETs of /{path}, median of {rounds} (most lost in any)");
-    let rounds: Vec<_> = (0..rounds)
-        .map(|_| names.map(|name| run_apart(name, path, items)))
-        .collect();
-    std::array::from_fn(|i| {
-        let values = |field: fn(&Run) -> f64| rounds.iter().map(move |round| field(&round[i]));
-        let run = Run {
-            seconds: median(values(|run| run.seconds)),
-            megabytes: median(values(|run| run.megabytes)),
-            lost: values(|run| run.lost).fold(0.0, f64::max),
-            extra_percent: median(values(|run| run.extra_percent)),
-        };
+/// The contenders take turns, and take turns to go first, so that a slow spell hits them alike.
+fn compare<const N: usize>(
+    path: &str,
+    rounds: usize,
+    contenders: [(&str, u32); N],
+) -> [Vec<Run>; N] {
+    println!("\nGETs of /{path}: medians of {rounds} rounds, and the most lost in any");
+    let mut runs = contenders.map(|_| Vec::new());
+    for turn in 0..rounds * N {
+        let i = (turn + turn / N) % N;
+        runs[i].push(run_apart(contenders[i].0, path, contenders[i].1));
+    }
+    for ((name, items), runs) in contenders.iter().zip(&runs) {
         let Run {
             seconds,
             megabytes,
             lost,
             extra_percent,
-        } = run;
+        } = typical(runs);
         println!(
-            "{}: {seconds:.2} s, {megabytes:.1} MB, {lost} lost, {extra_percent:.1}% extra",
-            names[i]
+            "{name}, {items} items: {seconds:.2} s, {megabytes:.1} MB, {lost} lost, {extra_percent:.1}% extra"
         );
-        run
-    })
+    }
+    runs
+}
+
+fn typical(runs: &[Run]) -> Run {
+    let values = |field: fn(&Run) -> f64| runs.iter().map(field);
+    Run {
+        seconds: median(values(|run| run.seconds)),
+        megabytes: median(values(|run| run.megabytes)),
+        lost: values(|run| run.lost).fold(0.0, f64::max),
+        extra_percent: median(values(|run| run.extra_percent)),
+    }
+}
+
+/// The median of each round's own ratio.
+fn ratio(ours: &[Run], theirs: &[Run], field: fn(&Run) -> f64) -> f64 {
+    median(
+        ours.iter()
+            .zip(theirs)
+            .map(|(ours, theirs)| field(ours) / field(theirs)),
+    )
 }
 
 fn run_apart(name: &str, path: &str, items: u32) -> Run {

@@ -1,7 +1,7 @@
 //! What each selector and constructor selects.
 
 use std::collections::BTreeSet;
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Mutex};
 
 use reqwest::StatusCode;
 use whackamole::ErrorKind::{self, Builder, Connect, Decode, Redirect, Status, Timeout, Transport};
@@ -185,7 +185,7 @@ fn a_policy_is_small_and_prints_as_a_list() {
 }
 
 #[test]
-fn a_policy_can_be_a_const_a_static_a_field_or_an_argument() {
+fn a_policy_can_be_any_expression() {
     const CONST: Policy = policy!(suppress = [404]);
     static LAZY: LazyLock<Policy> = LazyLock::new(|| Policy::suppress([404], []).unwrap());
 
@@ -219,15 +219,26 @@ fn a_policy_can_be_a_const_a_static_a_field_or_an_argument() {
         answer(code)
     }
 
+    #[whackamole(policy = Policy::suppress([404], []).unwrap())]
+    fn built(code: u16) -> reqwest::Result<u16> {
+        answer(code)
+    }
+    #[whackamole(policy = lock.lock().unwrap().policy, on_error = |_| drop(lock.try_lock().unwrap()))]
+    fn locked(code: u16, lock: &Mutex<Api>) -> reqwest::Result<u16> {
+        answer(code)
+    }
+
     for (code, expected) in [(200, Some(Some(200))), (404, Some(None)), (500, None)] {
         let results = [
             Api { policy: CONST }.field(code),
             Api::associated_status(code),
             constant(code),
             lazy(code),
+            built(code),
+            locked(code, &Mutex::new(Api { policy: CONST })),
             argument(code, &CONST),
             CONST.apply(answer(code)),
         ];
-        assert_eq!(results.map(Result::ok), [expected; 6]);
+        assert_eq!(results.map(Result::ok), [expected; 8]);
     }
 }

@@ -65,6 +65,12 @@ impl Api {
         Ok(&self.name)
     }
 
+    #[whackamole(suppress = [404], retry(delay = 0ms), on_error = |_| assert!(self.name.is_empty()))]
+    async fn letters(&mut self, code: u16) -> Result<impl Iterator<Item = char> + '_> {
+        answer(code)?;
+        Ok(self.name.chars())
+    }
+
     #[whackamole(suppress = [404])]
     fn into_name(mut self, code: u16) -> Result<String> {
         self.name += &answer(code)?.to_string();
@@ -83,6 +89,10 @@ async fn borrowed_returns() {
     check!(|code| api.name_mut(code), &mut String::new());
     check!(|code| api.name_mut_async(code).await, &mut String::new());
     check!(|code| api.name(code).await, "");
+    check!(
+        |code| api.letters(code).await.map(|it| it.map(Iterator::count)),
+        0
+    );
     check!(|code| Api::default().into_name(code), "200".to_owned());
     check!(|code| first("a b", " ", code), "a");
 }

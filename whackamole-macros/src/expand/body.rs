@@ -17,7 +17,9 @@ pub struct Wrapper<'a> {
     runtime: Runtime<'a>,
     private: TokenStream,
     function: String,
+    /// A `&Policy`.
     policy: TokenStream,
+    policy_is_shared: bool,
     on_error: Option<TokenStream>,
     on_success: Option<TokenStream>,
     /// A `&Retry`, and the `on_retry` hook.
@@ -49,7 +51,8 @@ impl<'a> Wrapper<'a> {
             output,
             private: runtime.private(),
             function: function.unraw().to_string(),
-            policy: runtime.policy(&args.verdicts),
+            policy: runtime.borrowed_policy(args),
+            policy_is_shared: matches!(args.verdicts, Verdicts::Policy(_)),
             on_error,
             on_success,
             retry: retry.map(|retry| (retry, on_retry.unwrap_or_else(|| quote!(|_, _| {})))),
@@ -196,7 +199,7 @@ impl<'a> Wrapper<'a> {
 
     /// ```text
     /// let result = ATTEMPT;
-    /// judge(result, &POLICY, "name", 1)
+    /// judge(result, &POLICY, &"name", 1)
     /// ```
     fn statements(&self, attempt: &TokenStream) -> TokenStream {
         let Self {
@@ -219,17 +222,20 @@ impl<'a> Wrapper<'a> {
             None => (quote!(let #result = #attempt;), quote!(1)),
         };
 
-        let mut policy = self.policy.clone();
+        let policy = self.local("__policy");
+        let borrowed = &self.policy;
+        statements.extend(quote!(let #policy = #borrowed;));
+        // A statement of its own, so that both hooks can borrow the same thing mutably.
         if let Some(hook) = &self.on_success {
-            // A statement of its own, so that both hooks can borrow the same thing mutably.
             let tell =
                 self.runtime
-                    .call(hook, quote!(tell_success), quote!(&#result, #policy, #hook));
-            policy = self.local("__policy").into_token_stream();
-            statements.extend(quote!(let #policy = #tell;));
+                    .call(hook, quote!(tell_success_to_hook), quote!(&#result, #hook));
+            statements.extend(quote!(#tell;));
+        } else if self.policy_is_shared {
+            statements.extend(quote!(#private::tell_success(&#result, #policy);));
         }
         let generics = self.error_generics();
-        let arguments = quote!(#result, &#policy, #function, #attempt_number);
+        let arguments = quote!(#result, #policy, &#function, #attempt_number);
         let judged = match &self.on_error {
             Some(hook) => self.runtime.call(
                 hook,

@@ -45,7 +45,13 @@ pub fn attribute(args: TokenStream, item: &TokenStream) -> TokenStream {
         }
         (Some(body), None) => {
             let tail = AsyncTail::find(&body.block, output.shape, args.retry.is_some());
-            valid::retry(&mut args, &output, tail.as_ref(), &mut errors);
+            valid::retry(
+                &mut args,
+                &function.sig,
+                &output,
+                tail.as_ref(),
+                &mut errors,
+            );
             let mut statements = warnings(&function, body, &Runtime(args.krate.as_ref()));
             let wrapper = Wrapper::new(&args, &output, &function.sig.ident);
             statements.extend(wrapper.wrap(&mut function.sig, &body.block, tail.as_ref()));

@@ -4,7 +4,7 @@ use proc_macro2::{Delimiter, Group, Ident, Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::{Expr, Path};
 
-use crate::attr::{Hook, List, Selector, Selectors, Set, Setting, Settings, Verdicts};
+use crate::attr::{Args, Hook, List, Selector, Selectors, Set, Setting, Settings, Verdicts};
 use crate::tokens::{any_token, generated_at, is_punct, is_word};
 
 /// The runtime crate, as generated code names it.
@@ -33,19 +33,34 @@ impl Runtime<'_> {
         self.private_at(Span::call_site())
     }
 
-    /// An expression of type `Policy`.
+    /// An expression of type `Policy`. A shared one is a place, which can be borrowed without a copy.
     pub fn policy(&self, verdicts: &Verdicts) -> TokenStream {
         let private = self.private();
         let (constructor, list) = match verdicts {
             Verdicts::Policy(policy) => {
                 let borrowed = borrow(policy);
-                return quote!(#private::copy_policy(#borrowed));
+                return quote!(*#private::policy(#borrowed));
             }
             Verdicts::RaiseAll => (quote!(suppress), self.set(&Set::default())),
             Verdicts::Suppress(list) => (quote!(suppress), self.list(list)),
             Verdicts::Raise(list) => (quote!(raise), self.list(list)),
         };
         quote!(const { #private::#constructor(#list) })
+    }
+
+    /// An expression of type `&Policy`, for a `let`.
+    pub fn borrowed_policy(&self, args: &Args) -> TokenStream {
+        let policy = self.policy(&args.verdicts);
+        let has_hooks = args.on_error.is_some() || args.on_success.is_some();
+        match &args.verdicts {
+            // A copy ends the expression's temporaries, such as a lock's guard, before a hook runs.
+            Verdicts::Policy(expr) if !is_place(expr) => quote!(&{ #policy }),
+            // It also lets a hook borrow `self` mutably beside `policy = self.policy`.
+            Verdicts::Policy(expr) if has_hooks && matches!(**expr, Expr::Field(_)) => {
+                quote!(&{ #policy })
+            }
+            _ => quote!(&#policy),
+        }
     }
 
     /// An expression of type `Retry`.
@@ -172,6 +187,13 @@ pub fn borrow(expr: &Expr) -> TokenStream {
     let (first, last) = ends(expr);
     let operand = quote_spanned!(last=> (#expr));
     quote_spanned!(first=> &#operand)
+}
+
+fn is_place(expr: &Expr) -> bool {
+    match expr {
+        Expr::Field(field) => is_place(&field.base),
+        expr => matches!(expr, Expr::Path(_)),
+    }
 }
 
 fn ends(tokens: impl ToTokens) -> (Span, Span) {

@@ -172,7 +172,7 @@ where
     P: FnMut(Progress),
     S: Future,
 {
-    /// Runs the calls concurrently, on the current task.
+    /// Runs the calls concurrently, on the current task. The input must be finite.
     ///
     /// Dropping the future cancels the calls and loses their outcomes. To end early and keep them,
     /// use [`stop_on`](Self::stop_on).

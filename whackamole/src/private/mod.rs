@@ -19,7 +19,7 @@ pub use crate::selection::Selection;
 #[cfg(feature = "retry")]
 pub use {std::thread::sleep as sleep_blocking, tokio::time::sleep};
 
-use crate::judge::{self, Call};
+use crate::judge::{self, PolicyHook};
 use crate::{ErrorContext, HttpError, Policy};
 
 /// Runs a sync body. `FnOnce` lets it return what it borrows mutably.
@@ -28,10 +28,10 @@ pub fn run<R>(body: impl FnOnce() -> R) -> R {
     body()
 }
 
-/// Copies, so that a hook can borrow `self` mutably beside `policy = self.policy`.
+/// A place to coerce `&EXPR`, where that is a reference or a `LazyLock` itself.
 #[inline]
-pub const fn copy_policy(policy: &Policy) -> Policy {
-    *policy
+pub const fn policy(policy: &Policy) -> &Policy {
+    policy
 }
 
 #[inline]
@@ -39,11 +39,10 @@ pub const fn copy_policy(policy: &Policy) -> Policy {
 pub fn judge<T, E: HttpError>(
     result: Result<T, E>,
     policy: &Policy,
-    function: &'static str,
+    function: &&'static str,
     attempt: u32,
 ) -> Result<Option<T>, E> {
-    let call = Call::here(Some(function), attempt);
-    judge::judge(result, policy, call, policy.on_error)
+    judge::judge(result, policy, Some(function), attempt, PolicyHook)
 }
 
 #[inline]
@@ -51,26 +50,25 @@ pub fn judge<T, E: HttpError>(
 pub fn judge_with_hook<T, E: HttpError>(
     result: Result<T, E>,
     policy: &Policy,
-    function: &'static str,
+    function: &&'static str,
     attempt: u32,
     on_error: impl FnOnce(&ErrorContext<'_>),
 ) -> Result<Option<T>, E> {
-    let call = Call::here(Some(function), attempt);
-    judge::judge(result, policy, call, Some(on_error))
+    judge::judge(result, policy, Some(function), attempt, on_error)
 }
 
-/// Runs the attribute's `on_success`, and returns the policy without the one that it replaces.
 #[inline]
-pub fn tell_success<T, E>(
-    result: &Result<T, E>,
-    mut policy: Policy,
-    on_success: impl FnOnce(),
-) -> Policy {
+pub fn tell_success<T, E>(result: &Result<T, E>, policy: &Policy) {
+    if result.is_ok() {
+        policy.tell_success();
+    }
+}
+
+#[inline]
+pub fn tell_success_to_hook<T, E>(result: &Result<T, E>, on_success: impl FnOnce()) {
     if result.is_ok() {
         on_success();
     }
-    policy.on_success = None;
-    policy
 }
 
 // A stable macro can warn only by using something deprecated.

@@ -1,10 +1,11 @@
 //! Decides, after each attempt of one call, whether and when to make another.
 
+use std::panic::Location;
 use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::judge::Call;
+use crate::context::Call;
 use crate::retry_after::retry_after;
 use crate::{ErrorContext, Failure, HttpError, Retry};
 
@@ -44,21 +45,26 @@ impl Attempts {
         on_retry: impl FnOnce(&ErrorContext<'_>, Duration),
     ) -> Option<Duration> {
         let Err(error) = result else { return None };
-        self.wait_after_error(error, Call::here(Some(function), self.number), on_retry)
+        self.wait_after_error(error, function, on_retry)
     }
 
     #[cold]
+    #[track_caller]
     fn wait_after_error(
         &mut self,
         error: &impl HttpError,
-        call: Call,
+        function: &'static str,
         on_retry: impl FnOnce(&ErrorContext<'_>, Duration),
     ) -> Option<Duration> {
         let failure = error.http_error()?;
         let wait = self.allowed_wait(failure)?;
         let context = ErrorContext {
             failure,
-            call,
+            call: Call {
+                function: Some(function),
+                location: Location::caller(),
+                attempt: self.number,
+            },
             suppressed: false,
         };
         #[cfg(feature = "tracing")]
