@@ -21,7 +21,13 @@ fn bytes(client: &blocking::Client, url: &str) -> Result<usize> {
 
 #[whackamole]
 async fn no_false_alarms(client: &Client, url: &str, map: &[&str]) -> Result<String> {
-    client.get(url).send().await?.error_for_status()?.text().await?;
+    client
+        .get(url)
+        .send()
+        .await?
+        .error_for_status()?
+        .text()
+        .await?;
     client.get(url).send().await?.status();
     client.get(url).send().await.unwrap().text().await?;
     let get = |index: usize| Result::Ok(map[index]);

@@ -24,5 +24,10 @@ async fn half_typed(text: &str) -> reqwest::Result<usize> {
 }
 
 fn main() {
-    let _ = (wrong_value(), wrong_early_return(true), wrong_tail(), half_typed(""));
+    let _ = (
+        wrong_value(),
+        wrong_early_return(true),
+        wrong_tail(),
+        half_typed(""),
+    );
 }

@@ -1,5 +1,5 @@
-use whackamole::whackamole;
 use reqwest::StatusCode;
+use whackamole::whackamole;
 
 const CODE: u16 = 404;
 

@@ -27,7 +27,12 @@ fn wraps_its_argument() -> PageResult<u8> {
 }
 
 async fn caller() {
-    let _ = (plain().await, number() + 1, named_like_one(), wraps_its_argument());
+    let _ = (
+        plain().await,
+        number() + 1,
+        named_like_one(),
+        wraps_its_argument(),
+    );
 }
 
 fn main() {

@@ -29,7 +29,7 @@ pub struct Wrapper<'a> {
 }
 
 impl<'a> Wrapper<'a> {
-    pub fn new(args: &'a Args, output: &'a Output, function: &Ident) -> Self {
+    pub fn new(args: &'a Args, output: &'a Output, sig: &Signature) -> Self {
         let runtime = Runtime(args.krate.as_ref());
         let hooks = [&args.on_error, &args.on_success, &args.on_retry];
         let mut after_body = TokenStream::new();
@@ -50,8 +50,8 @@ impl<'a> Wrapper<'a> {
         Self {
             output,
             private: runtime.private(),
-            function: function.unraw().to_string(),
-            policy: runtime.borrowed_policy(args),
+            function: sig.ident.unraw().to_string(),
+            policy: runtime.borrowed_policy(args, sig),
             policy_is_shared: matches!(args.verdicts, Verdicts::Policy(_)),
             on_error,
             on_success,

@@ -53,7 +53,7 @@ pub fn attribute(args: TokenStream, item: &TokenStream) -> TokenStream {
                 &mut errors,
             );
             let mut statements = warnings(&function, body, &Runtime(args.krate.as_ref()));
-            let wrapper = Wrapper::new(&args, &output, &function.sig.ident);
+            let wrapper = Wrapper::new(&args, &output, &function.sig);
             statements.extend(wrapper.wrap(&mut function.sig, &body.block, tail.as_ref()));
             statements
         }

@@ -2,7 +2,7 @@
 
 use proc_macro2::{Delimiter, Group, Ident, Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote, quote_spanned};
-use syn::{Expr, Path};
+use syn::{Expr, Path, Signature};
 
 use crate::attr::{Args, Hook, List, Selector, Selectors, Set, Setting, Settings, Verdicts};
 use crate::tokens::{any_token, generated_at, is_punct, is_word};
@@ -49,14 +49,17 @@ impl Runtime<'_> {
     }
 
     /// An expression of type `&Policy`, for a `let`.
-    pub fn borrowed_policy(&self, args: &Args) -> TokenStream {
+    pub fn borrowed_policy(&self, args: &Args, sig: &Signature) -> TokenStream {
         let policy = self.policy(&args.verdicts);
-        let has_hooks = args.on_error.is_some() || args.on_success.is_some();
+        let hook_may_mutate = (args.on_error.is_some() || args.on_success.is_some())
+            && any_token(sig.inputs.to_token_stream(), &mut |token| {
+                is_word(token, "mut")
+            });
         match &args.verdicts {
             // A copy ends the expression's temporaries, such as a lock's guard, before a hook runs.
             Verdicts::Policy(expr) if !is_place(expr) => quote!(&{ #policy }),
             // It also lets a hook borrow `self` mutably beside `policy = self.policy`.
-            Verdicts::Policy(expr) if has_hooks && matches!(**expr, Expr::Field(_)) => {
+            Verdicts::Policy(expr) if hook_may_mutate && matches!(**expr, Expr::Field(_)) => {
                 quote!(&{ #policy })
             }
             _ => quote!(&#policy),
