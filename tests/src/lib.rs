@@ -6,6 +6,7 @@
     clippy::must_use_candidate
 )]
 
+mod manual;
 mod server;
 
 use std::time::Duration;

@@ -1,0 +1,32 @@
+//! Compiles the Rust snippets of the README and of `docs/`, as doctests.
+
+macro_rules! pages {
+    ($($name:ident: $path:literal,)*) => {
+        $(
+            #[cfg(doctest)]
+            #[doc = include_str!(concat!("../../", $path))]
+            mod $name {}
+        )*
+
+        #[test]
+        fn no_page_is_left_out() {
+            for entry in std::fs::read_dir("../docs").unwrap() {
+                let page = format!("docs/{}", entry.unwrap().file_name().display());
+                assert!([$($path),*].contains(&page.as_str()), "add {page} to {}", file!());
+            }
+        }
+    };
+}
+
+pages! {
+    readme: "README.md",
+    batches: "docs/batches.md",
+    contributing: "docs/contributing.md",
+    error_types: "docs/error-types.md",
+    hooks: "docs/hooks.md",
+    httpx_whackamole: "docs/httpx-whackamole.md",
+    limits: "docs/limits.md",
+    performance: "docs/performance.md",
+    policies: "docs/policies.md",
+    retries: "docs/retries.md",
+}
