@@ -7,11 +7,11 @@ use whackamole::{Batch, Error, SendChecked};
 use whackamole_tests::{ClosedPort, Reply, Server, blocking_client, client_builder};
 
 fn with_secrets(url: &str) -> String {
-    url.replace("://", "://secret:secret@") + "path?token=secret#secret"
+    url.replace("://", "://hunter2:hunter2@") + "path?token=hunter2#hunter2"
 }
 
 fn get<T: DeserializeOwned>(url: &str) -> whackamole::Result<T> {
-    let request = blocking_client().get(url).header("x-key", "secret");
+    let request = blocking_client().get(url).header("x-key", "hunter2");
     Ok(request.send_checked()?.json()?)
 }
 
@@ -20,7 +20,7 @@ fn assert_tells(error: Error, expected: &str) {
     let own = format!("{error} {error:?} {error:#?}");
     let error = anyhow::Error::from(error);
     let printed = format!("{own} {error:#} {error:?} {error:#?}");
-    assert!(!printed.contains("secret"), "{printed}");
+    assert!(!printed.contains("hunter2"), "{printed}");
     let chain = format!("{error:#}");
     assert_eq!(
         chain
@@ -34,13 +34,13 @@ fn assert_tells(error: Error, expected: &str) {
 
 #[test]
 fn a_status_error_hides_url_headers_and_body() {
-    let reply = "HTTP/1.1 403 secret\r\nset-cookie: secret\r\ncontent-length: 6\r\n\r\nsecret";
+    let reply = "HTTP/1.1 403 hunter2\r\nset-cookie: hunter2\r\ncontent-length: 7\r\n\r\nhunter2";
     let server = Server::replying([Reply::raw(reply)]);
 
     let error = get::<u8>(&with_secrets(&server.url())).unwrap_err();
 
-    assert_eq!(error.body().unwrap(), b"secret");
-    assert_eq!(error.url().unwrap().query(), Some("token=secret"));
+    assert_eq!(error.body().unwrap(), b"hunter2");
+    assert_eq!(error.url().unwrap().query(), Some("token=hunter2"));
     assert_tells(
         error,
         &format!("HTTP 403 Forbidden for GET {}path", server.url()),
@@ -62,8 +62,8 @@ fn a_network_error_keeps_its_root_cause() {
 #[test]
 fn a_bad_url_hides_what_it_could_not_parse() {
     for url in [
-        "secret:secret@127.0.0.1/?secret",
-        "ftp://secret:secret@127.0.0.1/?secret",
+        "hunter2:hunter2@127.0.0.1/?hunter2",
+        "ftp://hunter2:hunter2@127.0.0.1/?hunter2",
     ] {
         assert_tells(get::<u8>(url).unwrap_err(), "URL scheme is not allowed");
     }
@@ -71,7 +71,7 @@ fn a_bad_url_hides_what_it_could_not_parse() {
 
 #[test]
 fn a_redirect_hides_the_urls_nested_in_it() {
-    let server = Server::replying([Reply::whole(302, &[("location", "/?token=secret")], "")]);
+    let server = Server::replying([Reply::whole(302, &[("location", "/?token=hunter2")], "")]);
     assert_tells(get::<u8>(&server.url()).unwrap_err(), "too many redirects");
 
     let refuse = reqwest::redirect::Policy::custom(|attempt| {
@@ -93,19 +93,19 @@ fn a_json_error_says_where_without_quoting_the_body() {
 
     for (body, expected) in [
         (
-            r#"{"a": {"Circle": {"_radius": "secret, expected secret"}}}"#,
+            r#"{"a": {"Circle": {"_radius": "hunter2, expected hunter2"}}}"#,
             "invalid type, expected u8 at line 1",
         ),
         (
-            r#"{"a": "secret at line secret"}"#,
+            r#"{"a": "hunter2 at line hunter2"}"#,
             "unexpected JSON at line 1 column",
         ),
         (
-            r#"{"a": {"Circle": {"secret": 1}}}"#,
+            r#"{"a": {"Circle": {"hunter2": 1}}}"#,
             "unexpected JSON at line 1 column",
         ),
-        (r#"{"secret": {"Circle": {}}}"#, "missing field `_radius`"),
-        ("<p>secret</p>", "expected value at line 1 column 1"),
+        (r#"{"hunter2": {"Circle": {}}}"#, "missing field `_radius`"),
+        ("<p>hunter2</p>", "expected value at line 1 column 1"),
     ] {
         let server = Server::replying([Reply::whole(200, &[], body)]);
         let error = get::<HashMap<String, Shape>>(&with_secrets(&server.url())).unwrap_err();
@@ -119,7 +119,7 @@ fn refused() -> reqwest::Error {
 }
 
 fn wrong_json() -> reqwest::Error {
-    let server = Server::replying([Reply::whole(200, &[], r#""secret""#)]);
+    let server = Server::replying([Reply::whole(200, &[], r#""hunter2""#)]);
     let response = blocking_client().get(with_secrets(&server.url())).send();
     response.unwrap().json::<u8>().unwrap_err()
 }
@@ -161,6 +161,6 @@ fn a_batchs_error_hides_the_secrets_of_what_it_raised() {
             printed.contains("/path)") && printed.contains(cause),
             "{printed}"
         );
-        assert!(!printed.contains("secret"), "{printed}");
+        assert!(!printed.contains("hunter2"), "{printed}");
     }
 }
