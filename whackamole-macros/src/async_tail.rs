@@ -3,10 +3,11 @@
 //! That block is then treated as the body of an `async fn`. It can be retried, its hooks can use
 //! `&mut self`, and `#[instrument]` below still finds it.
 
-use proc_macro2::{Delimiter, Group, Ident, TokenStream, TokenTree};
+use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
+use quote::{ToTokens, quote};
 
-use crate::output::Shape;
-use crate::tokens::{any_token, as_group, flatten, is_punct, is_word, regroup, stream};
+use crate::output::{Output, Shape};
+use crate::tokens::{any_token, as_group, flatten, is_punct, is_word, names, regroup, stream};
 
 /// `setup; async move { block }`, bare, in `Box::pin(..)` or before `.boxed()`.
 pub struct AsyncTail {
@@ -22,24 +23,38 @@ pub struct AsyncTail {
 }
 
 impl AsyncTail {
-    /// `trust_macros` assumes that no macro in the setup returns early.
-    pub fn find(body: &Group, shape: Shape, trust_macros: bool) -> Option<Self> {
-        if matches!(shape, Shape::Sync | Shape::Async) {
+    pub fn find(body: &Group, output: &Output, is_retried: bool) -> Option<Self> {
+        if matches!(output.shape, Shape::Sync | Shape::Async) {
             return None;
         }
         let tokens = flatten_tail(body.stream().into_iter().collect());
         let tail = Self::bare(&tokens).or_else(|| Self::boxed(&tokens))?;
 
-        // Only a boxed future can be returned early, and that one would miss the policy.
+        // Only a boxed future can be returned early, and that one would miss the policy. A retry
+        // has no other way to work, so there a macro is trusted not to return.
+        let may_return = output.shape == Shape::BoxedFuture
+            && (names(tail.setup.clone()).contains("return")
+                || (!is_retried && tail.setup_calls_macro()));
+        (!may_return && (is_retried || !tail.setup_shadows(output))).then_some(tail)
+    }
+
+    fn setup_calls_macro(&self) -> bool {
         let mut after_word = false;
-        let may_return = shape == Shape::BoxedFuture
-            && any_token(tail.setup.clone(), &mut |token| {
-                let is_word_now = matches!(token, TokenTree::Ident(_));
-                let is_macro =
-                    std::mem::replace(&mut after_word, is_word_now) && is_punct(token, '!');
-                is_word(token, "return") || (is_macro && !trust_macros)
-            });
-        (!may_return).then_some(tail)
+        any_token(self.setup.clone(), &mut |token| {
+            let is_word = matches!(token, TokenTree::Ident(_));
+            std::mem::replace(&mut after_word, is_word) && is_punct(token, '!')
+        })
+    }
+
+    /// Whether an import may change what the result's type means inside the block.
+    fn setup_shadows(&self, output: &Output) -> bool {
+        let in_result = names(output.result.to_token_stream());
+        let setup = flatten(self.setup.clone());
+        let mut statements = setup.split(|token| is_punct(token, ';'));
+        statements.any(|statement| {
+            statement.iter().any(|token| is_word(token, "use"))
+                && !names(stream(statement)).is_disjoint(&in_result)
+        })
     }
 
     fn bare(tokens: &[TokenTree]) -> Option<Self> {
@@ -102,13 +117,13 @@ impl AsyncTail {
             ..
         } = self;
         let block = regroup(&self.block, statements);
-        let future = quote::quote!(#keywords #block #method);
+        let future = quote!(#keywords #block #method);
         match &self.boxing {
             Some((path, parens)) => {
                 let parens = regroup(parens, future);
-                quote::quote!(#setup #path #parens)
+                quote!(#setup #path #parens)
             }
-            None => quote::quote!(#setup #future),
+            None => quote!(#setup #future),
         }
     }
 }
@@ -127,50 +142,4 @@ fn flatten_tail(mut tokens: Vec<TokenTree>) -> Vec<TokenTree> {
     let tail = tokens.pop();
     tokens.extend(flatten(tail.into_iter().collect()));
     tokens
-}
-
-/// What `#[async_trait]` puts in its async block:
-///
-/// ```text
-/// if let Some(__ret) = None::<R> { return __ret; }
-/// let __self = self; let id = id;       // bindings
-/// let __ret: R = { .. };                // block
-/// __ret
-/// ```
-pub struct AsyncTraitBody {
-    /// They move the arguments, so they must stay outside what is retried or precedes a hook.
-    pub bindings: Vec<Vec<TokenTree>>,
-    pub block: Group,
-    /// The name that `self` goes by.
-    pub receiver: Option<Ident>,
-}
-
-impl AsyncTraitBody {
-    pub fn find(block: &Group) -> Option<Self> {
-        let tokens: Vec<_> = block.stream().into_iter().collect();
-        if !is_word(tokens.first()?, "if") || !is_word(tokens.last()?, "__ret") {
-            return None;
-        }
-        let type_hint = tokens
-            .iter()
-            .position(|it| as_group(it, Delimiter::Brace).is_some())?;
-        let statements = tokens[type_hint + 1..].split_inclusive(|token| is_punct(token, ';'));
-        let mut bindings: Vec<_> = statements.map(<[_]>::to_vec).collect();
-        bindings.pop();
-        let block = match bindings.pop()?.as_slice() {
-            [_, name, .., block, _] if is_word(name, "__ret") => {
-                as_group(flatten(block.clone().into()).first()?, Delimiter::Brace)?.clone()
-            }
-            _ => return None,
-        };
-        let receiver = bindings.iter().flatten().find_map(|token| match token {
-            TokenTree::Ident(name) if name == "__self" => Some(name.clone()),
-            _ => None,
-        });
-        Some(Self {
-            bindings,
-            block,
-            receiver,
-        })
-    }
 }

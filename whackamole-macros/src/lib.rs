@@ -4,6 +4,7 @@
 #![warn(missing_docs)]
 
 mod async_tail;
+mod async_trait;
 mod attr;
 mod derive;
 mod errors;

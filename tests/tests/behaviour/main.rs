@@ -6,6 +6,7 @@ mod batch_reports;
 mod classification;
 mod error_types;
 mod hooks;
+mod own_io;
 mod policies;
 mod retries;
 mod secrets;

@@ -98,3 +98,15 @@ async fn a_returned_async_block_can_be_retried_and_share_its_captures_with_hooks
     check!(|code| get(&mut log, code).await, 200);
     assert_eq!(log, [0, 0, 4, 0, 0, 0, 4]);
 }
+
+#[tokio::test]
+async fn an_import_in_the_setup_that_shadows_the_return_type() {
+    #[whackamole(suppress = [404])]
+    fn get(code: u16) -> impl Future<Output = Result<u16>> {
+        use std::fmt::Result;
+        assert_eq!(Result::Ok(()), Ok(()));
+        async move { answer(code) }
+    }
+
+    check!(|code| get(code).await, 200);
+}

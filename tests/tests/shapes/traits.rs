@@ -122,3 +122,25 @@ impl Local for Api {}
 async fn async_trait_methods_that_are_not_send() {
     check!(|code| Api::default().local("a", code.into()).await, "a");
 }
+
+type Reply = Result<u16>;
+
+#[async_trait]
+trait Aliased {
+    #[whackamole]
+    async fn aliased(&self, code: u16) -> Reply;
+}
+
+#[async_trait]
+impl Aliased for () {
+    #[whackamole(suppress = [404])]
+    async fn aliased(&self, code: u16) -> Reply {
+        answer(code)
+    }
+}
+
+#[tokio::test]
+async fn an_alias_in_a_trait_object() {
+    let object: &dyn Aliased = &();
+    check!(|code| object.aliased(code).await, 200);
+}

@@ -7,11 +7,13 @@
 use std::collections::BTreeSet;
 
 use proc_macro2::{Ident, Span, TokenStream};
-use quote::quote_spanned;
+use quote::{ToTokens, quote_spanned};
 use syn::ext::IdentExt;
 use syn::{Attribute, FnArg, Pat, ReceiverKind, Signature, Token, Type};
 
-use crate::tokens::generated_at;
+use crate::async_tail::AsyncTail;
+use crate::async_trait::AsyncTraitBody;
+use crate::tokens::{generated_at, names};
 
 const PRIMITIVES: &[&str] = &[
     "bool", "char", "f32", "f64", "i8", "i16", "i32", "i64", "i128", "isize", "u8", "u16", "u32",
@@ -27,7 +29,6 @@ pub struct Uses {
     pub result_may_borrow: bool,
 }
 
-#[derive(Default)]
 pub struct Capture {
     pub is_move: bool,
     /// Statements that open the block.
@@ -41,15 +42,15 @@ enum Passed {
     Owned,
 }
 
-pub struct Parameter<'a> {
+struct Parameter<'a> {
     /// `None` for any pattern but a plain name.
-    pub name: Option<Ident>,
+    name: Option<Ident>,
     passed: Passed,
     attrs: &'a [Attribute],
     mutability: Option<&'a mut Option<Token![mut]>>,
 }
 
-pub fn parameters(sig: &mut Signature) -> Vec<Parameter<'_>> {
+fn parameters(sig: &mut Signature) -> Vec<Parameter<'_>> {
     sig.inputs.iter_mut().map(parameter).collect()
 }
 
@@ -113,7 +114,7 @@ impl Parameter<'_> {
     }
 
     /// Whether a `&mut` can stand in for the body's own borrow, without upsetting anyone else's.
-    pub fn needs_unique_borrow(&self, uses: &Uses) -> bool {
+    fn needs_unique_borrow(&self, uses: &Uses) -> bool {
         let fits = match self.passed {
             Passed::Copied => false,
             Passed::MutRef => true,
@@ -123,12 +124,12 @@ impl Parameter<'_> {
         fits && self.is_in(&uses.in_body) && !uses.result_may_borrow
     }
 
-    pub fn is_owned(&self) -> bool {
+    fn is_owned(&self) -> bool {
         self.passed == Passed::Owned
     }
 
     /// Lets `unique_borrow` compile.
-    pub fn make_mutable(&mut self) {
+    fn make_mutable(&mut self) {
         if let (Some(mutability), Passed::Owned) = (&mut self.mutability, self.passed) {
             let at = self.name.as_ref().map_or_else(Span::call_site, Ident::span);
             mutability.get_or_insert(Token![mut](generated_at(at)));
@@ -136,7 +137,7 @@ impl Parameter<'_> {
     }
 
     /// `&mut T` is `Send` whenever `T` is.
-    pub fn unique_borrow(&self) -> TokenStream {
+    fn unique_borrow(&self) -> TokenStream {
         let (name, span) = (&self.name, Span::mixed_site());
         match self.passed {
             Passed::MutRef => self.statement(&quote_spanned!(span=> &mut *#name)),
@@ -151,27 +152,71 @@ impl Parameter<'_> {
 }
 
 impl Capture {
-    /// For an `async fn`.
-    pub fn of_arguments(sig: &mut Signature, uses: &Uses) -> Self {
+    pub fn in_async_fn(sig: &mut Signature, uses: &Uses) -> Self {
         let mut parameters = parameters(sig);
-        let is_move = !parameters.iter().any(|it| it.must_stay(uses));
-        let mut prelude = TokenStream::new();
-        if is_move {
-            // A block drops what it captured in the order of first use; a function, last first.
-            for parameter in parameters.iter().rev().filter(|it| it.is_owned()) {
-                let name = &parameter.name;
-                prelude.extend(parameter.statement(&quote_spanned!(Span::mixed_site()=> &#name)));
-            }
-        } else {
-            for parameter in parameters
-                .iter_mut()
-                .rev()
-                .filter(|it| it.needs_unique_borrow(uses))
-            {
-                parameter.make_mutable();
-                prelude.extend(parameter.unique_borrow());
+        if parameters.iter().any(|it| it.must_stay(uses)) {
+            parameters.retain(|it| it.needs_unique_borrow(uses));
+            return Self::borrowing(parameters);
+        }
+        // A block drops what it captured in the order of first use; a function, last first.
+        let owned = parameters.iter().rev().filter(|it| it.is_owned());
+        let prelude = owned.map(|parameter| {
+            let name = &parameter.name;
+            parameter.statement(&quote_spanned!(Span::mixed_site()=> &#name))
+        });
+        Self {
+            is_move: true,
+            prelude: prelude.collect(),
+        }
+    }
+
+    pub fn in_async_tail(sig: &mut Signature, tail: &AsyncTail, uses: &Uses) -> Self {
+        let (in_setup, in_inputs) = (
+            names(tail.setup.clone()),
+            names(sig.inputs.to_token_stream()),
+        );
+        let is_shared = (uses.after_body.intersection(&uses.in_body))
+            .any(|name| in_setup.contains(name) || in_inputs.contains(name));
+        if !tail.is_move() || !(uses.retried || is_shared) {
+            return Self {
+                is_move: tail.is_move(),
+                prelude: TokenStream::new(),
+            };
+        }
+        let mut parameters = parameters(sig);
+        // The setup may have shadowed an argument, or borrowed from it.
+        parameters.retain(|it| it.needs_unique_borrow(uses) && !it.is_in(&in_setup));
+        Self::borrowing(parameters)
+    }
+
+    pub fn in_async_trait(sig: &mut Signature, method: &mut AsyncTraitBody, uses: &Uses) -> Self {
+        let mut parameters = parameters(sig);
+        for parameter in &mut parameters {
+            // The method binds its arguments anew, and those are the ones to make mutable.
+            parameter.mutability = None;
+            if parameter.name.as_ref().is_some_and(|name| name == "self") {
+                parameter.name.clone_from(&method.receiver);
             }
         }
-        Self { is_move, prelude }
+        parameters.retain(|it| it.needs_unique_borrow(uses));
+        for name in parameters
+            .iter()
+            .filter(|it| it.is_owned())
+            .flat_map(|it| &it.name)
+        {
+            method.bind_mutably(name);
+        }
+        Self::borrowing(parameters)
+    }
+
+    fn borrowing(parameters: Vec<Parameter<'_>>) -> Self {
+        let prelude = parameters.into_iter().rev().map(|mut parameter| {
+            parameter.make_mutable();
+            parameter.unique_borrow()
+        });
+        Self {
+            is_move: false,
+            prelude: prelude.collect(),
+        }
     }
 }

@@ -2,12 +2,13 @@
 
 mod body;
 mod capture;
+mod judging;
 mod values;
 
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
 
-use self::body::Wrapper;
+use self::judging::Judging;
 pub use self::values::Runtime;
 use crate::async_tail::AsyncTail;
 use crate::attr::{Args, Settings, Site};
@@ -44,7 +45,7 @@ pub fn attribute(args: TokenStream, item: &TokenStream) -> TokenStream {
             syn::Error::new(constness.span, message).to_compile_error()
         }
         (Some(body), None) => {
-            let tail = AsyncTail::find(&body.block, output.shape, args.retry.is_some());
+            let tail = AsyncTail::find(&body.block, &output, args.retry.is_some());
             valid::retry(
                 &mut args,
                 &function.sig,
@@ -53,8 +54,13 @@ pub fn attribute(args: TokenStream, item: &TokenStream) -> TokenStream {
                 &mut errors,
             );
             let mut statements = warnings(&function, body, &Runtime(args.krate.as_ref()));
-            let wrapper = Wrapper::new(&args, &output, &function.sig);
-            statements.extend(wrapper.wrap(&mut function.sig, &body.block, tail.as_ref()));
+            let judging = Judging::new(&args, &output, &function.sig);
+            statements.extend(body::wrap(
+                judging,
+                &mut function.sig,
+                &body.block,
+                tail.as_ref(),
+            ));
             statements
         }
     };

@@ -1,0 +1,190 @@
+//! Generates what happens to a body's result: the retries, the policy and the hooks.
+
+use proc_macro2::{Delimiter, Group, Ident, TokenStream};
+use quote::{ToTokens, quote, quote_spanned};
+use syn::Signature;
+use syn::ext::IdentExt;
+
+use super::capture::Uses;
+use super::values::{Runtime, borrow};
+use crate::attr::{Args, Retry, Verdicts};
+use crate::output::{Output, Shape};
+use crate::tokens::{generated_at, names, rename_self};
+
+pub struct Judging<'a> {
+    pub output: &'a Output,
+    runtime: Runtime<'a>,
+    pub private: TokenStream,
+    function: String,
+    /// A `&Policy`.
+    policy: TokenStream,
+    policy_is_shared: bool,
+    on_error: Option<TokenStream>,
+    on_success: Option<TokenStream>,
+    /// A `&Retry`, and the `on_retry` hook.
+    retry: Option<(TokenStream, TokenStream)>,
+    /// The user's expressions that are evaluated after the body.
+    after_body: TokenStream,
+}
+
+impl<'a> Judging<'a> {
+    pub fn new(args: &'a Args, output: &'a Output, sig: &Signature) -> Self {
+        let runtime = Runtime(args.krate.as_ref());
+        let hooks = [&args.on_error, &args.on_success, &args.on_retry];
+        let mut after_body = TokenStream::new();
+        for hook in hooks.into_iter().flatten() {
+            hook.expr.to_tokens(&mut after_body);
+        }
+        if let Verdicts::Policy(policy) = &args.verdicts {
+            policy.to_tokens(&mut after_body);
+        }
+        let [on_error, on_success, on_retry] = hooks.map(|it| Some(runtime.hook(it.as_ref()?)));
+        let retry = args.retry.as_ref().map(|(_, retry)| match retry {
+            Retry::Shared(retry) => borrow(retry),
+            Retry::Settings(settings) => {
+                let retry = runtime.retry(settings);
+                quote!(&#retry)
+            }
+        });
+        Self {
+            output,
+            private: runtime.private(),
+            function: sig.ident.unraw().to_string(),
+            policy: runtime.borrowed_policy(args, sig),
+            policy_is_shared: matches!(args.verdicts, Verdicts::Policy(_)),
+            on_error,
+            on_success,
+            retry: retry.map(|retry| (retry, on_retry.unwrap_or_else(|| quote!(|_, _| {})))),
+            after_body,
+            runtime,
+        }
+    }
+
+    pub fn uses(&self, body: &Group) -> Uses {
+        Uses {
+            in_body: names(body.stream()),
+            after_body: names(self.after_body.clone()),
+            retried: self.retry.is_some(),
+            result_may_borrow: self.output.may_borrow(),
+        }
+    }
+
+    /// Makes the user's expressions say `receiver` for `self`.
+    pub fn rename_self(&mut self, receiver: &Ident) {
+        let always = [&mut self.policy, &mut self.after_body].into_iter();
+        let hooks = self.on_error.iter_mut().chain(&mut self.on_success);
+        let retry = self
+            .retry
+            .iter_mut()
+            .flat_map(|(retry, hook)| [retry, hook]);
+        for tokens in always.chain(hooks).chain(retry) {
+            *tokens = rename_self(tokens.clone(), receiver);
+        }
+    }
+
+    /// ```text
+    /// let result = ATTEMPT;
+    /// judge(result, &POLICY, &"name", 1)
+    /// ```
+    pub fn statements(&self, attempt: &TokenStream) -> TokenStream {
+        let Self {
+            private,
+            function,
+            output,
+            ..
+        } = self;
+        let result = self.local("__result");
+        let casts = output.rewritten_alias.as_ref().map(|rewritten| {
+            let written = &output.result;
+            quote!(#private::casts::<#written, #rewritten, _, _>())
+        });
+        let attempt = match &casts {
+            Some(casts) => quote!({ let #result = #attempt; (#casts.open)(#result) }),
+            None => attempt.clone(),
+        };
+        let (mut statements, attempt_number) = match &self.retry {
+            Some((retry, on_retry)) => self.retry_loop(&attempt, retry, on_retry),
+            None => (quote!(let #result = #attempt;), quote!(1)),
+        };
+
+        let policy = self.local("__policy");
+        let borrowed = &self.policy;
+        statements.extend(quote!(let #policy = #borrowed;));
+        // A statement of its own, so that both hooks can borrow the same thing mutably.
+        if let Some(hook) = &self.on_success {
+            let tell =
+                self.runtime
+                    .call(hook, quote!(tell_success_to_hook), quote!(&#result, #hook));
+            statements.extend(quote!(#tell;));
+        } else if self.policy_is_shared {
+            statements.extend(quote!(#private::tell_success(&#result, #policy);));
+        }
+        let generics = self.error_generics();
+        let arguments = quote!(#result, #policy, &#function, #attempt_number);
+        let judged = match &self.on_error {
+            Some(hook) => self.runtime.call(
+                hook,
+                quote!(judge_with_hook #generics),
+                quote!(#arguments, #hook),
+            ),
+            None => quote!(#private::judge #generics(#arguments)),
+        };
+        statements.extend(match &casts {
+            Some(casts) => quote!((#casts.close)(#judged)),
+            None => judged,
+        });
+        statements
+    }
+
+    /// Statements that bind the last attempt's result, and an expression for its number.
+    fn retry_loop(
+        &self,
+        attempt: &TokenStream,
+        retry: &TokenStream,
+        on_retry: &TokenStream,
+    ) -> (TokenStream, TokenStream) {
+        let Self {
+            private, function, ..
+        } = self;
+        let [result, attempts, wait] =
+            ["__result", "__attempts", "__wait"].map(|it| self.local(it));
+        let sleep = match self.output.shape {
+            Shape::Sync => quote!(#private::sleep_blocking(#wait)),
+            _ => quote!(#private::sleep(#wait).await),
+        };
+        let generics = self.error_generics();
+        let borrowed = quote_spanned!(result.span()=> &#result);
+        let next_wait = self.runtime.call(
+            on_retry,
+            quote!(Attempts::wait_after #generics),
+            quote!(&mut #attempts, #borrowed, #function, #on_retry),
+        );
+        // The error is dropped before the wait, so it need not be `Send`.
+        let statements = quote! {
+            let mut #attempts = #private::Attempts::start(#retry);
+            let #result = loop {
+                let #wait = {
+                    let #result = #attempt;
+                    match #next_wait {
+                        ::core::option::Option::Some(#wait) => #wait,
+                        ::core::option::Option::None => break #result,
+                    }
+                };
+                #sleep;
+            };
+        };
+        (statements, quote!(#attempts.number()))
+    }
+
+    /// A missing `HttpError` is blamed on the error type through these, where it is written out.
+    fn error_generics(&self) -> Option<TokenStream> {
+        // The invisible group keeps the type's own spans when the call is moved.
+        let error = Group::new(Delimiter::None, self.output.error_type()?.to_token_stream());
+        Some(quote!(::<_, #error>))
+    }
+
+    /// Otherwise it is blamed on a local, so those stand at the result's type.
+    fn local(&self, name: &str) -> Ident {
+        Ident::new(name, generated_at(self.output.span))
+    }
+}
