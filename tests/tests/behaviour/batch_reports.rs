@@ -17,6 +17,17 @@ pub fn judge(code: u16) -> reqwest::Result<u16> {
     answer(code)
 }
 
+#[whackamole(raise = [401])]
+async fn fetch(client: &reqwest::Client, url: &str) -> reqwest::Result<u8> {
+    client
+        .get(url)
+        .send()
+        .await?
+        .error_for_status()?
+        .json()
+        .await
+}
+
 /// The outcomes, as `200`, `suppressed 404`, `raised` or `not started`.
 pub fn told<Item, T: ToString, E>(report: &Report<Item, T, E>) -> Vec<String> {
     let tell = |(_, outcome): &(Item, Outcome<T, E>)| match outcome {
@@ -172,16 +183,6 @@ fn the_same_holds_on_threads() {
 
 #[tokio::test]
 async fn a_report_counts_tallies_and_prints() {
-    #[whackamole(raise = [401])]
-    async fn fetch(client: &reqwest::Client, url: String) -> reqwest::Result<u8> {
-        client
-            .get(url)
-            .send()
-            .await?
-            .error_for_status()?
-            .json()
-            .await
-    }
     let server = Server::with(|_, head| match head[5..8].parse().unwrap() {
         0 => Reply::cut(200),
         code => Reply::status(code),
@@ -189,7 +190,7 @@ async fn a_report_counts_tallies_and_prints() {
     let (client, codes) = (client(), [200, 0, 503, 503, 200]);
 
     let report = Batch::new(codes)
-        .run(|code| fetch(&client, format!("{}{code:03}", server.url())))
+        .run(async |code| fetch(&client, &format!("{}{code:03}", server.url())).await)
         .await;
 
     assert_eq!(
@@ -346,17 +347,6 @@ async fn a_stream_pulls_lazily_and_yields_in_finishing_order() {
 
 #[tokio::test]
 async fn borrowed_items_and_a_borrowed_client_can_be_spawned() {
-    #[whackamole]
-    async fn fetch(client: &reqwest::Client, url: &str) -> reqwest::Result<u8> {
-        client
-            .get(url)
-            .send()
-            .await?
-            .error_for_status()?
-            .json()
-            .await
-    }
-
     let server = Server::replying([Reply::status(200)]);
     let urls = vec![server.url(); 2];
     let spawned = tokio::spawn(async move {
