@@ -26,7 +26,9 @@ fn example(name: &str) -> Command {
     command
         .env_remove("SENTRY_DSN")
         .env_remove("SYNC_FILES_TOKEN")
-        .env("NO_PROXY", "*");
+        // `*` would match names only, not addresses.
+        .env("NO_PROXY", "127.0.0.1");
+    // sentry reads these itself, and ignores `NO_PROXY`.
     for proxy in ["HTTP_PROXY", "http_proxy"] {
         command.env_remove(proxy);
     }
