@@ -40,25 +40,14 @@
 
 #[cfg(feature = "batch")]
 pub mod batch;
-mod chain;
-mod classify;
-mod context;
-mod error;
-#[cfg(feature = "tracing")]
-mod events;
-mod find;
-mod judge;
+mod failure;
 mod macros;
+#[cfg(feature = "batch")]
+mod pace;
 mod policy;
-mod redact;
 #[cfg(feature = "retry")]
 mod retry;
-#[cfg(any(feature = "retry", feature = "batch"))]
-mod retry_after;
-#[cfg(feature = "batch")]
-mod seam;
-mod selection;
-mod send_checked;
+mod send;
 
 #[doc(hidden)]
 #[path = "private/mod.rs"]
@@ -67,13 +56,13 @@ pub mod __private;
 #[cfg(feature = "batch")]
 #[doc(no_inline)]
 pub use crate::batch::{Batch, Outcome, Report};
-pub use crate::classify::ErrorKind;
-pub use crate::context::ErrorContext;
-pub use crate::error::{Error, Result};
-pub use crate::find::{Failure, HttpError};
+pub use crate::failure::classify::ErrorKind;
+pub use crate::policy::context::ErrorContext;
+pub use crate::failure::error::{Error, Result};
+pub use crate::failure::find::{Failure, HttpError};
 pub use crate::macros::*;
-pub use crate::policy::Policy;
+pub use crate::policy::definition::Policy;
 #[cfg(feature = "retry")]
-pub use crate::retry::Retry;
-pub use crate::selection::SelectionError;
-pub use crate::send_checked::SendChecked;
+pub use crate::retry::settings::Retry;
+pub use crate::policy::selection::SelectionError;
+pub use crate::send::checked::SendChecked;

@@ -6,10 +6,12 @@ use std::task::{Context, Waker};
 use std::thread;
 use std::time::Duration;
 
-use super::report::ReportBuilder;
-use super::scheduler::{Entry, Input, Scheduler, Step};
-use super::{Outcome, Progress, Report};
-use crate::seam::{LISTENER, Listener};
+use crate::batch::report::ReportBuilder;
+use crate::batch::scheduler::{Entry, Input, Scheduler, Step};
+use crate::batch::outcome::{Outcome};
+use crate::batch::summary::{Progress};
+use crate::batch::report::{Report};
+use crate::pace::call::{LISTENER, Listener};
 
 type Job<Item> = (Input<Item>, Listener);
 

@@ -2,9 +2,9 @@
 
 use std::{error, fmt};
 
-use super::summary::Summary;
-use super::{Counts, Ending};
-use crate::redact;
+use crate::batch::summary::Summary;
+use crate::batch::summary::{Counts, Ending};
+use crate::failure::{redact};
 
 /// A batch that raised an error or ended early.
 ///

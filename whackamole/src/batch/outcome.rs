@@ -4,8 +4,8 @@ use std::fmt;
 
 use reqwest::StatusCode;
 
-use crate::ErrorKind;
-use crate::seam::Listener;
+use crate::failure::classify::{ErrorKind};
+use crate::pace::call::Listener;
 
 /// What became of one input.
 #[derive(Clone, Debug, PartialEq, Eq)]

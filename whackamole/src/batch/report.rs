@@ -2,9 +2,11 @@
 
 use std::{fmt, mem, slice, vec};
 
-use super::scheduler::Entry;
-use super::summary::Summary;
-use super::{BatchError, Counts, Ending, Outcome, Reason};
+use crate::batch::scheduler::Entry;
+use crate::batch::summary::Summary;
+use crate::batch::error::{BatchError};
+use crate::batch::summary::{Counts, Ending};
+use crate::batch::outcome::{Outcome, Reason};
 
 /// Every input of a batch, in input order, with its [`Outcome`].
 ///

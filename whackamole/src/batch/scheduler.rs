@@ -8,10 +8,12 @@ use std::time::Duration;
 
 use tokio::task::coop::unconstrained;
 
-use super::pause::Pause;
-use super::summary::Summary;
-use super::{Batch, Ending, Outcome, Progress};
-use crate::seam::Listener;
+use crate::pace::pause::Pause;
+use crate::batch::summary::Summary;
+use crate::batch::builder::{Batch};
+use crate::batch::summary::{Ending, Progress};
+use crate::batch::outcome::{Outcome};
+use crate::pace::call::Listener;
 
 /// How often a pause looks at a stop signal that cannot wake it.
 const STOP_CHECK_INTERVAL: Duration = Duration::from_millis(50);

@@ -9,9 +9,10 @@ use futures_util::stream::{FuturesUnordered, Stream, StreamExt};
 use tokio::task::futures::TaskLocalFuture;
 use tokio::time::{Sleep, sleep};
 
-use super::scheduler::{Entry, Input, Scheduler, Step};
-use super::{Counts, Ending, Outcome, Progress};
-use crate::seam::{LISTENER, Listener};
+use crate::batch::scheduler::{Entry, Input, Scheduler, Step};
+use crate::batch::summary::{Counts, Ending, Progress};
+use crate::batch::outcome::{Outcome};
+use crate::pace::call::{LISTENER, Listener};
 
 /// Calls that are ready at once would otherwise keep the task from ever yielding.
 const OUTCOMES_BETWEEN_YIELDS: u32 = 256;

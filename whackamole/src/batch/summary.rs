@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::fmt;
 
-use super::{Outcome, Reason};
+use crate::batch::outcome::{Outcome, Reason};
 
 /// How many inputs had each [`Outcome`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -2,8 +2,8 @@
 
 use http::StatusCode;
 
-use crate::Policy;
-use crate::selection::{Selection, is_error_status};
+use crate::policy::definition::{Policy};
+use crate::policy::selection::{Selection, is_error_status};
 
 #[inline]
 pub const fn suppress(list: Selection) -> Policy {
@@ -17,7 +17,7 @@ pub const fn raise(list: Selection) -> Policy {
 
 #[cfg(feature = "retry")]
 #[inline]
-pub const fn retry_on(mut retry: crate::Retry, list: Selection) -> crate::Retry {
+pub const fn retry_on(mut retry: crate::retry::settings::Retry, list: Selection) -> crate::retry::settings::Retry {
     retry.on = list;
     retry
 }

@@ -15,12 +15,14 @@ pub use self::returns::*;
 pub use self::then::*;
 #[cfg(feature = "retry")]
 pub use crate::retry::attempts::Attempts;
-pub use crate::selection::Selection;
+pub use crate::policy::selection::Selection;
 #[cfg(feature = "retry")]
 pub use {std::thread::sleep as sleep_blocking, tokio::time::sleep};
 
-use crate::judge::{self, PolicyHook};
-use crate::{ErrorContext, HttpError, Policy};
+use crate::policy::judge::{self, PolicyHook};
+use crate::policy::context::{ErrorContext};
+use crate::failure::find::{HttpError};
+use crate::policy::definition::{Policy};
 
 /// Runs a sync body. `FnOnce` lets it return what it borrows mutably.
 #[inline]

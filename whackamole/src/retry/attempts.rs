@@ -5,9 +5,11 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::context::Call;
-use crate::retry_after::retry_after;
-use crate::{ErrorContext, Failure, HttpError, Retry};
+use crate::policy::context::Call;
+use crate::failure::asked_wait::retry_after;
+use crate::policy::context::{ErrorContext};
+use crate::failure::find::{Failure, HttpError};
+use crate::retry::settings::{Retry};
 
 #[doc(hidden)]
 #[derive(Debug)]
@@ -68,7 +70,7 @@ impl Attempts {
             suppressed: false,
         };
         #[cfg(feature = "tracing")]
-        crate::events::retrying(&context, wait);
+        crate::policy::events::retrying(&context, wait);
         on_retry(&context, wait);
         self.number += 1;
         Some(wait)

@@ -6,10 +6,12 @@ use std::{fmt, io};
 
 use reqwest::StatusCode;
 
-use crate::chain::{self, Link};
-use crate::classify::classify;
-use crate::error::Details;
-use crate::{Error, ErrorKind, redact};
+use crate::failure::chain::{self, Link};
+use crate::failure::classify::classify;
+use crate::failure::error::Details;
+use crate::failure::error::{Error};
+use crate::failure::classify::{ErrorKind};
+use crate::failure::{redact};
 
 /// An error type that may hold an HTTP error.
 ///

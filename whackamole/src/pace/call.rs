@@ -7,8 +7,9 @@ use std::time::Duration;
 use reqwest::StatusCode;
 use reqwest::header::HeaderMap;
 
-use crate::retry_after::retry_after;
-use crate::{ErrorKind, Failure};
+use crate::failure::asked_wait::retry_after;
+use crate::failure::classify::{ErrorKind};
+use crate::failure::find::{Failure};
 
 tokio::task_local! {
     pub(crate) static LISTENER: Listener;

@@ -2,7 +2,8 @@
 
 use tracing::{Level, field};
 
-use crate::{ErrorContext, redact};
+use crate::policy::context::{ErrorContext};
+use crate::failure::{redact};
 
 macro_rules! emit {
     ($level:expr, $context:ident, $($rest:tt)*) => {

@@ -1,11 +1,10 @@
 //! The settings of a retry.
 
-pub(crate) mod attempts;
-
 use std::time::Duration;
 
-use crate::selection::Selection;
-use crate::{ErrorKind, SelectionError};
+use crate::policy::selection::Selection;
+use crate::failure::classify::{ErrorKind};
+use crate::policy::selection::{SelectionError};
 
 /// When to run a function again, and how long to wait first.
 ///

@@ -27,7 +27,7 @@ fn wrapped(link: Link<'_>) -> Option<Link<'_>> {
             reqwest_middleware::Error::Middleware(error) => &**error,
         });
     }
-    if let Some(error) = link.downcast_ref::<crate::Error>() {
+    if let Some(error) = link.downcast_ref::<crate::failure::error::Error>() {
         return Some(error.unredacted());
     }
     Some(link.downcast_ref::<io::Error>()?.get_ref()?)

@@ -4,7 +4,7 @@ use std::error::Error as _;
 use std::fmt::{self, Write as _};
 use std::io;
 
-use crate::chain::{self, Link};
+use crate::failure::chain::{self, Link};
 
 /// What went wrong with an HTTP call.
 ///

@@ -2,8 +2,10 @@
 
 use std::panic::Location;
 
-use crate::context::Call;
-use crate::{ErrorContext, Failure, HttpError, Policy};
+use crate::policy::context::Call;
+use crate::policy::context::{ErrorContext};
+use crate::failure::find::{Failure, HttpError};
+use crate::policy::definition::{Policy};
 
 /// Who hears of an error: the attribute's hook, or else the policy's.
 pub(crate) trait ErrorHook {
@@ -79,11 +81,11 @@ fn tolerates(
             suppressed: tolerated.is_some(),
         };
         #[cfg(feature = "tracing")]
-        crate::events::judged(&context);
+        crate::policy::events::judged(&context);
         on_error.tell(policy, &context);
     }
     // After the hook, which may make annotated calls of its own.
     #[cfg(feature = "batch")]
-    crate::seam::judged(tolerated);
+    crate::pace::call::judged(tolerated);
     tolerated.is_some()
 }

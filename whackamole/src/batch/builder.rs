@@ -1,28 +1,15 @@
-//! Runs many calls at once, and accounts for every input.
-//!
-//! Start at [`Batch`].
-
-mod blocking;
-mod error;
-mod outcome;
-mod pause;
-mod report;
-mod scheduler;
-mod stream;
-mod summary;
+//! The settings of a batch, and the ways to run it.
 
 use std::fmt;
 use std::future::{self, Pending};
 use std::task::Poll;
 use std::time::Duration;
 
-pub use self::error::BatchError;
-pub use self::outcome::{Outcome, Reason};
-pub use self::report::Report;
-use self::report::ReportBuilder;
-use self::scheduler::{Limits, Scheduler};
-pub use self::stream::Outcomes;
-pub use self::summary::{Counts, Ending, Progress};
+use crate::batch::blocking;
+use crate::batch::report::{Report, ReportBuilder};
+use crate::batch::scheduler::{Limits, Scheduler};
+use crate::batch::stream::Outcomes;
+use crate::batch::summary::Progress;
 
 /// Calls a function once for each input, several at a time.
 ///
@@ -56,10 +43,10 @@ pub use self::summary::{Counts, Ending, Progress};
 /// `P` and `S` are the types of the progress callback and the stop signal.
 #[must_use = "a batch does nothing until it is run"]
 pub struct Batch<I, P = fn(Progress), S = Pending<()>> {
-    items: I,
-    limits: Limits,
-    on_progress: P,
-    stop: S,
+    pub(super) items: I,
+    pub(super) limits: Limits,
+    pub(super) on_progress: P,
+    pub(super) stop: S,
 }
 
 impl<I: Iterator> Batch<I> {

@@ -10,7 +10,7 @@ const MAX_RAMP: Duration = Duration::from_secs(5);
 const FOREVER: Duration = Duration::from_secs(10 * 365 * 24 * 60 * 60);
 
 #[derive(Default)]
-pub(super) struct Pause(Mutex<Option<Resume>>);
+pub(crate) struct Pause(Mutex<Option<Resume>>);
 
 #[derive(Clone, Copy)]
 struct Resume {
@@ -20,7 +20,7 @@ struct Resume {
 }
 
 impl Pause {
-    pub(super) fn extend(&self, wait: Duration) {
+    pub(crate) fn extend(&self, wait: Duration) {
         if wait.is_zero() {
             return;
         }
@@ -33,7 +33,7 @@ impl Pause {
     }
 
     /// How long one more call must wait, while `in_flight` of `limit` are running.
-    pub(super) fn remaining(&self, in_flight: usize, limit: usize) -> Option<Duration> {
+    pub(crate) fn remaining(&self, in_flight: usize, limit: usize) -> Option<Duration> {
         let mut resume = self.lock();
         let Resume { at, ramp } = (*resume)?;
         let now = Instant::now();

@@ -7,8 +7,8 @@ use std::time::Duration;
 use reqwest::header::HeaderMap;
 use reqwest::{Method, Response};
 
-use crate::error::ErrorResponse;
-use crate::{Error, Result};
+use crate::failure::error::ErrorResponse;
+use crate::failure::error::{Error, Result};
 
 const MAX_BODY_LEN: usize = 16 * 1024;
 const MAX_BODY_TIME: Duration = Duration::from_secs(1);
@@ -128,7 +128,7 @@ fn or_unanswered<R>(sent: Result<R, impl Into<Error>>, method: &Method) -> Resul
 
 fn capture_head(headers: &mut HeaderMap) -> ErrorResponse {
     #[cfg(feature = "batch")]
-    crate::seam::received_error(headers);
+    crate::pace::call::received_error(headers);
     ErrorResponse {
         headers: mem::take(headers),
         body: Vec::new(),
