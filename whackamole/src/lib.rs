@@ -57,12 +57,12 @@ pub mod __private;
 #[doc(no_inline)]
 pub use crate::batch::{Batch, Outcome, Report};
 pub use crate::failure::classify::ErrorKind;
-pub use crate::policy::context::ErrorContext;
 pub use crate::failure::error::{Error, Result};
 pub use crate::failure::find::{Failure, HttpError};
 pub use crate::macros::*;
+pub use crate::policy::context::ErrorContext;
 pub use crate::policy::definition::Policy;
+pub use crate::policy::selection::SelectionError;
 #[cfg(feature = "retry")]
 pub use crate::retry::settings::Retry;
-pub use crate::policy::selection::SelectionError;
 pub use crate::send::checked::SendChecked;

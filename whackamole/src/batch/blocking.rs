@@ -6,11 +6,11 @@ use std::task::{Context, Waker};
 use std::thread;
 use std::time::Duration;
 
+use crate::batch::outcome::Outcome;
+use crate::batch::report::Report;
 use crate::batch::report::ReportBuilder;
 use crate::batch::scheduler::{Entry, Input, Scheduler, Step};
-use crate::batch::outcome::{Outcome};
-use crate::batch::summary::{Progress};
-use crate::batch::report::{Report};
+use crate::batch::summary::Progress;
 use crate::pace::call::{LISTENER, Listener};
 
 type Job<Item> = (Input<Item>, Listener);

@@ -4,7 +4,7 @@ use std::{error, fmt};
 
 use crate::batch::summary::Summary;
 use crate::batch::summary::{Counts, Ending};
-use crate::failure::{redact};
+use crate::failure::redact;
 
 /// A batch that raised an error or ended early.
 ///

@@ -2,11 +2,11 @@
 
 use std::{fmt, mem, slice, vec};
 
+use crate::batch::error::BatchError;
+use crate::batch::outcome::{Outcome, Reason};
 use crate::batch::scheduler::Entry;
 use crate::batch::summary::Summary;
-use crate::batch::error::{BatchError};
 use crate::batch::summary::{Counts, Ending};
-use crate::batch::outcome::{Outcome, Reason};
 
 /// Every input of a batch, in input order, with its [`Outcome`].
 ///

@@ -8,12 +8,12 @@ use std::time::Duration;
 
 use tokio::task::coop::unconstrained;
 
-use crate::pace::pause::Pause;
+use crate::batch::builder::Batch;
+use crate::batch::outcome::Outcome;
 use crate::batch::summary::Summary;
-use crate::batch::builder::{Batch};
 use crate::batch::summary::{Ending, Progress};
-use crate::batch::outcome::{Outcome};
 use crate::pace::call::Listener;
+use crate::pace::pause::Pause;
 
 /// How often a pause looks at a stop signal that cannot wake it.
 const STOP_CHECK_INTERVAL: Duration = Duration::from_millis(50);

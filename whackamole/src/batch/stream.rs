@@ -9,9 +9,9 @@ use futures_util::stream::{FuturesUnordered, Stream, StreamExt};
 use tokio::task::futures::TaskLocalFuture;
 use tokio::time::{Sleep, sleep};
 
+use crate::batch::outcome::Outcome;
 use crate::batch::scheduler::{Entry, Input, Scheduler, Step};
 use crate::batch::summary::{Counts, Ending, Progress};
-use crate::batch::outcome::{Outcome};
 use crate::pace::call::{LISTENER, Listener};
 
 /// Calls that are ready at once would otherwise keep the task from ever yielding.

@@ -7,9 +7,9 @@ use reqwest::header::HeaderMap;
 use reqwest::{Method, StatusCode, Url};
 
 use crate::failure::chain::{self, Link};
-use crate::failure::classify::{ErrorKind};
-use crate::failure::find::{HttpError};
-use crate::failure::{redact};
+use crate::failure::classify::ErrorKind;
+use crate::failure::find::HttpError;
+use crate::failure::redact;
 
 /// A `Result` whose error is, by default, this crate's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;

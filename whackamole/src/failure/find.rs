@@ -7,11 +7,11 @@ use std::{fmt, io};
 use reqwest::StatusCode;
 
 use crate::failure::chain::{self, Link};
+use crate::failure::classify::ErrorKind;
 use crate::failure::classify::classify;
 use crate::failure::error::Details;
-use crate::failure::error::{Error};
-use crate::failure::classify::{ErrorKind};
-use crate::failure::{redact};
+use crate::failure::error::Error;
+use crate::failure::redact;
 
 /// An error type that may hold an HTTP error.
 ///

@@ -6,9 +6,9 @@ use std::panic::Location;
 use reqwest::header::HeaderMap;
 use reqwest::{Method, StatusCode, Url};
 
-use crate::failure::classify::{ErrorKind};
-use crate::failure::find::{Failure};
-use crate::failure::{redact};
+use crate::failure::classify::ErrorKind;
+use crate::failure::find::Failure;
+use crate::failure::redact;
 
 /// An HTTP error and what became of it, as `on_error` and `on_retry` see it.
 ///

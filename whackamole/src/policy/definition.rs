@@ -4,12 +4,12 @@ use std::fmt;
 
 use reqwest::StatusCode;
 
+use crate::failure::classify::ErrorKind;
+use crate::failure::find::HttpError;
+use crate::policy::context::ErrorContext;
 use crate::policy::judge::{PolicyHook, judge};
+use crate::policy::selection::SelectionError;
 use crate::policy::selection::{Mistake, Selection};
-use crate::policy::context::{ErrorContext};
-use crate::failure::classify::{ErrorKind};
-use crate::failure::find::{HttpError};
-use crate::policy::selection::{SelectionError};
 
 /// Which HTTP errors to suppress, and the hooks to tell.
 ///

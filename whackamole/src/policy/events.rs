@@ -2,8 +2,8 @@
 
 use tracing::{Level, field};
 
-use crate::policy::context::{ErrorContext};
-use crate::failure::{redact};
+use crate::failure::redact;
+use crate::policy::context::ErrorContext;
 
 macro_rules! emit {
     ($level:expr, $context:ident, $($rest:tt)*) => {

@@ -2,10 +2,10 @@
 
 use std::panic::Location;
 
-use crate::policy::context::Call;
-use crate::policy::context::{ErrorContext};
 use crate::failure::find::{Failure, HttpError};
-use crate::policy::definition::{Policy};
+use crate::policy::context::Call;
+use crate::policy::context::ErrorContext;
+use crate::policy::definition::Policy;
 
 /// Who hears of an error: the attribute's hook, or else the policy's.
 pub(crate) trait ErrorHook {

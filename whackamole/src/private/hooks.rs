@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::policy::context::{ErrorContext};
+use crate::policy::context::ErrorContext;
 
 /// A trait rather than `-> ()`, whose mismatch `on_unimplemented` could not reword.
 pub trait Unit {}

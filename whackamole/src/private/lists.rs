@@ -2,7 +2,7 @@
 
 use http::StatusCode;
 
-use crate::policy::definition::{Policy};
+use crate::policy::definition::Policy;
 use crate::policy::selection::{Selection, is_error_status};
 
 #[inline]
@@ -17,7 +17,10 @@ pub const fn raise(list: Selection) -> Policy {
 
 #[cfg(feature = "retry")]
 #[inline]
-pub const fn retry_on(mut retry: crate::retry::settings::Retry, list: Selection) -> crate::retry::settings::Retry {
+pub const fn retry_on(
+    mut retry: crate::retry::settings::Retry,
+    list: Selection,
+) -> crate::retry::settings::Retry {
     retry.on = list;
     retry
 }

@@ -13,16 +13,16 @@ pub use self::hooks::*;
 pub use self::lists::*;
 pub use self::returns::*;
 pub use self::then::*;
+pub use crate::policy::selection::Selection;
 #[cfg(feature = "retry")]
 pub use crate::retry::attempts::Attempts;
-pub use crate::policy::selection::Selection;
 #[cfg(feature = "retry")]
 pub use {std::thread::sleep as sleep_blocking, tokio::time::sleep};
 
+use crate::failure::find::HttpError;
+use crate::policy::context::ErrorContext;
+use crate::policy::definition::Policy;
 use crate::policy::judge::{self, PolicyHook};
-use crate::policy::context::{ErrorContext};
-use crate::failure::find::{HttpError};
-use crate::policy::definition::{Policy};
 
 /// Runs a sync body. `FnOnce` lets it return what it borrows mutably.
 #[inline]

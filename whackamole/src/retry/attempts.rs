@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::policy::context::Call;
 use crate::failure::asked_wait::retry_after;
-use crate::policy::context::{ErrorContext};
 use crate::failure::find::{Failure, HttpError};
-use crate::retry::settings::{Retry};
+use crate::policy::context::Call;
+use crate::policy::context::ErrorContext;
+use crate::retry::settings::Retry;
 
 #[doc(hidden)]
 #[derive(Debug)]

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
+use crate::failure::classify::ErrorKind;
 use crate::policy::selection::Selection;
-use crate::failure::classify::{ErrorKind};
-use crate::policy::selection::{SelectionError};
+use crate::policy::selection::SelectionError;
 
 /// When to run a function again, and how long to wait first.
 ///
@@ -33,10 +33,10 @@ use crate::policy::selection::{SelectionError};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Retry {
-    attempts: u32,
-    delay: Duration,
-    max_delay: Duration,
-    deadline: Option<Duration>,
+    pub(super) attempts: u32,
+    pub(super) delay: Duration,
+    pub(super) max_delay: Duration,
+    pub(super) deadline: Option<Duration>,
     pub(crate) on: Selection,
 }
 

@@ -1,0 +1,3 @@
+//! Sends a request through each client, and keeps what an error response said.
+
+pub(crate) mod checked;
