@@ -43,10 +43,10 @@ use crate::batch::summary::Progress;
 /// `P` and `S` are the types of the progress callback and the stop signal.
 #[must_use = "a batch does nothing until it is run"]
 pub struct Batch<I, P = fn(Progress), S = Pending<()>> {
-    pub(super) items: I,
-    pub(super) limits: Limits,
-    pub(super) on_progress: P,
-    pub(super) stop: S,
+    items: I,
+    limits: Limits,
+    on_progress: P,
+    stop: S,
 }
 
 impl<I: Iterator> Batch<I> {
@@ -205,7 +205,7 @@ where
         F: FnMut(Item) -> Fut,
         Fut: Future<Output = Result<Option<T>, E>>,
     {
-        Outcomes::new(Scheduler::new(self), call)
+        Outcomes::new(self.into_scheduler(), call)
     }
 
     /// Like [`run`](Self::run), on scoped threads and without a runtime.
@@ -223,7 +223,11 @@ where
         E: Send,
     {
         let report = ReportBuilder::with_capacity(self.items.size_hint().0);
-        blocking::run(Scheduler::new(self), report, &call)
+        blocking::run(self.into_scheduler(), report, &call)
+    }
+
+    fn into_scheduler(self) -> Scheduler<I, Item, P, S> {
+        Scheduler::new(self.items, self.limits, self.on_progress, self.stop)
     }
 }
 

@@ -4,7 +4,7 @@ use std::fmt;
 
 use reqwest::StatusCode;
 
-use crate::failure::classify::ErrorKind;
+use crate::failure::kind::ErrorKind;
 use crate::pace::call::Listener;
 
 /// What became of one input.

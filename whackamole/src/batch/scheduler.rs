@@ -8,7 +8,6 @@ use std::time::Duration;
 
 use tokio::task::coop::unconstrained;
 
-use crate::batch::builder::Batch;
 use crate::batch::outcome::Outcome;
 use crate::batch::summary::Summary;
 use crate::batch::summary::{Ending, Progress};
@@ -92,15 +91,15 @@ where
     P: FnMut(Progress),
     S: Future,
 {
-    pub(super) fn new(batch: Batch<I, P, S>) -> Self {
-        let (at_least, at_most) = batch.items.size_hint();
+    pub(super) fn new(items: I, limits: Limits, on_progress: P, stop: S) -> Self {
+        let (at_least, at_most) = items.size_hint();
         let pause = Arc::new(Pause::default());
-        let (shared, max_pause) = (Arc::clone(&pause), batch.limits.max_pause);
+        let (shared, max_pause) = (Arc::clone(&pause), limits.max_pause);
         Self {
-            items: batch.items,
-            on_progress: batch.on_progress,
-            stop: Box::pin(batch.stop),
-            limits: batch.limits,
+            items,
+            on_progress,
+            stop: Box::pin(stop),
+            limits,
             total: at_most.filter(|&at_most| at_most == at_least),
             pause,
             listener: Listener {

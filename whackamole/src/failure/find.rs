@@ -1,17 +1,13 @@
 //! Finds the HTTP error inside a function's error.
 
 use std::error::Error as StdError;
+use std::io;
 use std::sync::Arc;
-use std::{fmt, io};
-
-use reqwest::StatusCode;
 
 use crate::failure::chain::{self, Link};
-use crate::failure::classify::ErrorKind;
 use crate::failure::classify::classify;
-use crate::failure::error::Details;
 use crate::failure::error::Error;
-use crate::failure::redact;
+use crate::failure::found::Failure;
 
 /// An error type that may hold an HTTP error.
 ///
@@ -46,64 +42,6 @@ use crate::failure::redact;
 pub trait HttpError {
     /// Returns the HTTP error inside, if there is one.
     fn http_error(&self) -> Option<Failure<'_>>;
-}
-
-/// The HTTP error that [`HttpError`] found, classified.
-///
-/// It prints without the URL's user info, query and fragment.
-#[derive(Clone, Copy)]
-pub struct Failure<'a> {
-    error: &'a reqwest::Error,
-    kind: ErrorKind,
-    pub(crate) details: Option<&'a Details>,
-}
-
-impl<'a> Failure<'a> {
-    /// reqwest's own error, which prints its whole URL.
-    #[must_use]
-    pub fn error(&self) -> &'a reqwest::Error {
-        self.error
-    }
-
-    /// What went wrong.
-    #[must_use]
-    pub fn kind(&self) -> ErrorKind {
-        self.kind
-    }
-
-    /// The response's status, if the kind is [`ErrorKind::Status`].
-    #[must_use]
-    pub fn status(&self) -> Option<StatusCode> {
-        self.error.status()
-    }
-}
-
-impl fmt::Display for Failure<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.status() {
-            Some(status) => write!(f, "HTTP {status}")?,
-            None => write!(f, "{} error", self.kind)?,
-        }
-        if let Some(url) = self.error.url() {
-            f.write_str(" for ")?;
-            if let Some(details) = self.details {
-                write!(f, "{} ", details.method)?;
-            }
-            write!(f, "{}", redact::Url(url))?;
-        }
-        Ok(())
-    }
-}
-
-impl fmt::Debug for Failure<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Failure")
-            .field("kind", &self.kind)
-            .field("status", &self.status())
-            .field("method", &self.details.map(|details| &details.method))
-            .field("url", &self.error.url().map(redact::Url))
-            .finish_non_exhaustive()
-    }
 }
 
 /// Finds nothing when the fault is the caller's own I/O, which reqwest only passes on: the writer

@@ -3,7 +3,10 @@
 #[cfg(any(feature = "retry", feature = "batch"))]
 pub(crate) mod asked_wait;
 mod chain;
-pub(crate) mod classify;
+mod classify;
 pub(crate) mod error;
+mod explain;
 pub(crate) mod find;
+pub(crate) mod found;
+pub(crate) mod kind;
 pub(crate) mod redact;

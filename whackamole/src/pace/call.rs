@@ -8,8 +8,8 @@ use reqwest::StatusCode;
 use reqwest::header::HeaderMap;
 
 use crate::failure::asked_wait::retry_after;
-use crate::failure::classify::ErrorKind;
-use crate::failure::find::Failure;
+use crate::failure::found::Failure;
+use crate::failure::kind::ErrorKind;
 
 tokio::task_local! {
     pub(crate) static LISTENER: Listener;

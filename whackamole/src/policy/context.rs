@@ -6,8 +6,8 @@ use std::panic::Location;
 use reqwest::header::HeaderMap;
 use reqwest::{Method, StatusCode, Url};
 
-use crate::failure::classify::ErrorKind;
-use crate::failure::find::Failure;
+use crate::failure::found::Failure;
+use crate::failure::kind::ErrorKind;
 use crate::failure::redact;
 
 /// An HTTP error and what became of it, as `on_error` and `on_retry` see it.

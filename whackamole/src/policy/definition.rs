@@ -4,10 +4,8 @@ use std::fmt;
 
 use reqwest::StatusCode;
 
-use crate::failure::classify::ErrorKind;
-use crate::failure::find::HttpError;
+use crate::failure::kind::ErrorKind;
 use crate::policy::context::ErrorContext;
-use crate::policy::judge::{PolicyHook, judge};
 use crate::policy::selection::SelectionError;
 use crate::policy::selection::{Mistake, Selection};
 
@@ -104,29 +102,6 @@ impl Policy {
     #[must_use]
     pub const fn suppresses_kind(&self, kind: ErrorKind) -> bool {
         self.suppressed.has_kind(kind)
-    }
-
-    /// Gives one result what the attribute gives a function, hooks included.
-    ///
-    /// ```
-    /// use whackamole::policy;
-    ///
-    /// async fn exists(client: &reqwest::Client, url: &str) -> reqwest::Result<bool> {
-    ///     let response = client.head(url).send().await?.error_for_status();
-    ///     Ok(policy!(suppress = [404]).apply(response)?.is_some())
-    /// }
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// The error in `result`, unchanged, unless this policy suppresses it.
-    #[inline]
-    #[track_caller]
-    pub fn apply<T, E: HttpError>(&self, result: Result<T, E>) -> Result<Option<T>, E> {
-        if result.is_ok() {
-            self.tell_success();
-        }
-        judge(result, self, None, 1, PolicyHook)
     }
 
     #[inline]

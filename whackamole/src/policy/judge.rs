@@ -2,10 +2,36 @@
 
 use std::panic::Location;
 
-use crate::failure::find::{Failure, HttpError};
+use crate::failure::find::HttpError;
+use crate::failure::found::Failure;
 use crate::policy::context::Call;
 use crate::policy::context::ErrorContext;
 use crate::policy::definition::Policy;
+
+impl Policy {
+    /// Gives one result what the attribute gives a function, hooks included.
+    ///
+    /// ```
+    /// use whackamole::policy;
+    ///
+    /// async fn exists(client: &reqwest::Client, url: &str) -> reqwest::Result<bool> {
+    ///     let response = client.head(url).send().await?.error_for_status();
+    ///     Ok(policy!(suppress = [404]).apply(response)?.is_some())
+    /// }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// The error in `result`, unchanged, unless this policy suppresses it.
+    #[inline]
+    #[track_caller]
+    pub fn apply<T, E: HttpError>(&self, result: Result<T, E>) -> Result<Option<T>, E> {
+        if result.is_ok() {
+            self.tell_success();
+        }
+        judge(result, self, None, 1, PolicyHook)
+    }
+}
 
 /// Who hears of an error: the attribute's hook, or else the policy's.
 pub(crate) trait ErrorHook {

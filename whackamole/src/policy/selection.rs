@@ -4,8 +4,8 @@ use std::{error, fmt};
 
 use reqwest::StatusCode;
 
-use crate::failure::classify::ErrorKind;
-use crate::failure::find::Failure;
+use crate::failure::found::Failure;
+use crate::failure::kind::ErrorKind;
 
 const FIRST_STATUS: u16 = 400;
 const LAST_STATUS: u16 = 599;

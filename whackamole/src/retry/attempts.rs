@@ -6,7 +6,8 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use crate::failure::asked_wait::retry_after;
-use crate::failure::find::{Failure, HttpError};
+use crate::failure::find::HttpError;
+use crate::failure::found::Failure;
 use crate::policy::context::Call;
 use crate::policy::context::ErrorContext;
 use crate::retry::settings::Retry;

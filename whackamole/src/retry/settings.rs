@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::failure::classify::ErrorKind;
+use crate::failure::kind::ErrorKind;
 use crate::policy::selection::Selection;
 use crate::policy::selection::SelectionError;
 
