@@ -1,6 +1,6 @@
 //! The set of errors that a selector list stands for.
 
-use std::{error, fmt};
+use std::fmt;
 
 use reqwest::StatusCode;
 
@@ -154,27 +154,17 @@ impl fmt::Debug for Selection {
 }
 
 /// A list of statuses and kinds, given at run time, that the attribute would not compile.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error(transparent)]
 pub struct SelectionError(pub(crate) Mistake);
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum Mistake {
+    #[error("{0} is not an error status: use 400 to 599")]
     NotAnErrorStatus(u16),
+    #[error(
+        "a policy with nothing to raise would suppress nearly every error: \
+         if that is meant, list them with `Policy::suppress`"
+    )]
     NothingToRaise,
 }
-
-impl fmt::Display for SelectionError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0 {
-            Mistake::NotAnErrorStatus(code) => {
-                write!(f, "{code} is not an error status: use 400 to 599")
-            }
-            Mistake::NothingToRaise => f.write_str(
-                "a policy with nothing to raise would suppress nearly every error: \
-                 if that is meant, list them with `Policy::suppress`",
-            ),
-        }
-    }
-}
-
-impl error::Error for SelectionError {}
