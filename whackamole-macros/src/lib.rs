@@ -3,17 +3,13 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
-mod async_tail;
-mod async_trait;
 mod attr;
+mod check;
 mod derive;
 mod errors;
 mod expand;
-mod function;
-mod output;
+mod item;
 mod tokens;
-mod unchecked;
-mod valid;
 
 #[cfg(test)]
 mod tests;

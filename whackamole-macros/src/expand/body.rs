@@ -6,9 +6,9 @@ use syn::{Signature, Type};
 
 use super::capture::Capture;
 use super::judging::Judging;
-use crate::async_tail::AsyncTail;
-use crate::async_trait::AsyncTraitBody;
-use crate::output::Shape;
+use crate::item::async_tail::AsyncTail;
+use crate::item::async_trait::AsyncTraitBody;
+use crate::item::output::Shape;
 use crate::tokens::generated_at;
 
 pub fn wrap(

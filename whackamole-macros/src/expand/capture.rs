@@ -11,8 +11,8 @@ use quote::{ToTokens, quote_spanned};
 use syn::ext::IdentExt;
 use syn::{Attribute, FnArg, Pat, ReceiverKind, Signature, Token, Type};
 
-use crate::async_tail::AsyncTail;
-use crate::async_trait::AsyncTraitBody;
+use crate::item::async_tail::AsyncTail;
+use crate::item::async_trait::AsyncTraitBody;
 use crate::tokens::{generated_at, names};
 
 const PRIMITIVES: &[&str] = &[

@@ -8,7 +8,7 @@ use syn::ext::IdentExt;
 use super::capture::Uses;
 use super::values::{Runtime, borrow};
 use crate::attr::{Args, Retry, Verdicts};
-use crate::output::{Output, Shape};
+use crate::item::output::{Output, Shape};
 use crate::tokens::{generated_at, names, rename_self};
 
 pub struct Judging<'a> {

@@ -10,13 +10,13 @@ use quote::{quote, quote_spanned};
 
 use self::judging::Judging;
 pub use self::values::Runtime;
-use crate::async_tail::AsyncTail;
 use crate::attr::{Args, Settings, Site};
+use crate::check::{self, unchecked};
 use crate::errors::Errors;
-use crate::function::{Body, Function};
-use crate::output::Output;
+use crate::item::async_tail::AsyncTail;
+use crate::item::function::{Body, Function};
+use crate::item::output::Output;
 use crate::tokens::generated_at;
-use crate::{unchecked, valid};
 
 pub fn attribute(args: TokenStream, item: &TokenStream) -> TokenStream {
     let mut errors = Errors::default();
@@ -46,7 +46,7 @@ pub fn attribute(args: TokenStream, item: &TokenStream) -> TokenStream {
         }
         (Some(body), None) => {
             let tail = AsyncTail::find(&body.block, &output, args.retry.is_some());
-            valid::retry(
+            check::retry::retry(
                 &mut args,
                 &function.sig,
                 &output,

@@ -2,10 +2,10 @@
 
 use syn::{FnArg, Lifetime, ReceiverKind, Signature, Type};
 
-use crate::async_tail::AsyncTail;
 use crate::attr::Args;
 use crate::errors::Errors;
-use crate::output::{Output, Shape};
+use crate::item::async_tail::AsyncTail;
+use crate::item::output::{Output, Shape};
 
 /// Reports and removes a `retry` that the function's shape does not allow.
 pub fn retry(

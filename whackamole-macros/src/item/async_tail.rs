@@ -6,7 +6,7 @@
 use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 
-use crate::output::{Output, Shape};
+use crate::item::output::{Output, Shape};
 use crate::tokens::{any_token, as_group, flatten, is_punct, is_word, names, regroup, stream};
 
 /// `setup; async move { block }`, bare, in `Box::pin(..)` or before `.boxed()`.
