@@ -1,13 +1,30 @@
-//! One binary, because linking takes longer than these tests do.
+//! One binary, because linking takes longer than these tests do. Its folders are the runtime's.
 
-mod batch_endings;
-mod batch_pauses;
-mod batch_reports;
-mod classification;
-mod error_types;
-mod hooks;
-mod own_io;
-mod policies;
-mod retries;
-mod secrets;
-mod send_checked;
+mod failure {
+    mod classify;
+    mod find;
+    mod own_io;
+    mod redact;
+}
+
+mod pace {
+    mod pause;
+}
+
+mod policy {
+    mod hooks;
+    mod selection;
+}
+
+mod send {
+    mod checked;
+}
+
+mod retry {
+    mod attempts;
+}
+
+mod batch {
+    mod endings;
+    pub mod report;
+}

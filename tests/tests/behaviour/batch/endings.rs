@@ -10,7 +10,7 @@ use tokio::time::sleep;
 use whackamole::batch::Ending;
 use whackamole::{Batch, HttpError, Outcome};
 
-use crate::batch_reports::{judge, told};
+use crate::batch::report::{judge, told};
 
 #[tokio::test(start_paused = true)]
 async fn a_raised_error_stops_new_work_and_calls_in_flight_finish() {
