@@ -3,6 +3,7 @@
 mod failure {
     mod classify;
     mod find;
+    mod kind;
     mod own_io;
     mod redact;
 }
@@ -12,6 +13,8 @@ mod pace {
 }
 
 mod policy {
+    mod context;
+    mod definition;
     mod hooks;
     mod selection;
 }
@@ -22,9 +25,18 @@ mod send {
 
 mod retry {
     mod attempts;
+    mod settings;
+    mod waits;
 }
 
 mod batch {
+    mod accounting;
+    pub mod calls;
+    mod concurrency;
     mod endings;
-    pub mod report;
+    mod outcome;
+    mod panics;
+    mod progress;
+    mod report;
+    mod stream;
 }

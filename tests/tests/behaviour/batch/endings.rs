@@ -1,7 +1,6 @@
 //! The ways that a batch ends.
 
 use std::future::ready;
-use std::sync::Barrier;
 use std::time::Duration;
 
 use futures_util::StreamExt;
@@ -10,7 +9,7 @@ use tokio::time::sleep;
 use whackamole::batch::Ending;
 use whackamole::{Batch, HttpError, Outcome};
 
-use crate::batch::report::{judge, told};
+use crate::batch::calls::{judge, told};
 
 #[tokio::test(start_paused = true)]
 async fn a_raised_error_stops_new_work_and_calls_in_flight_finish() {
@@ -141,68 +140,8 @@ async fn a_stream_that_ends_early_yields_the_rest_and_says_why() {
     assert_eq!(outcomes.ending(), Some(Ending::Raised));
 }
 
-#[tokio::test(start_paused = true)]
-async fn the_default_concurrency_is_16_and_a_huge_one_costs_nothing() {
-    let call = async |_| {
-        sleep(Duration::from_secs(1)).await;
-        judge(200)
-    };
-    for (batch, seconds) in [
-        (Batch::new(0..16), 1),
-        (Batch::new(0..17), 2),
-        (Batch::new(0..99).concurrency(usize::MAX), 1),
-    ] {
-        let start = tokio::time::Instant::now();
-        batch.run(call).await.into_result().unwrap();
-        assert_eq!(start.elapsed().as_secs(), seconds);
-    }
-}
-
-#[test]
-fn threads_really_run_side_by_side() {
-    let all_four = Barrier::new(4);
-    let report = Batch::new(0..4).concurrency(usize::MAX).run_blocking(|_| {
-        all_four.wait();
-        judge(200)
-    });
-    assert_eq!(report.counts().succeeded(), 4);
-}
-
-#[test]
-#[should_panic(expected = "`concurrency` must be at least 1")]
-fn a_concurrency_of_zero_is_refused() {
-    let _ = Batch::new([1]).concurrency(0);
-}
-
 #[test]
 #[should_panic(expected = "`give_up_after` must be at least 1")]
 fn giving_up_after_zero_is_refused() {
     let _ = Batch::new([1]).give_up_after(0);
-}
-
-fn panic_at_7(index: u8) -> reqwest::Result<Option<u16>> {
-    assert!(index != 7, "item 7");
-    judge(200)
-}
-
-#[tokio::test]
-#[should_panic(expected = "item 7")]
-async fn a_panic_in_an_item_propagates() {
-    let _ = Batch::new(0..100)
-        .run(async |index| panic_at_7(index))
-        .await;
-}
-
-#[test]
-#[should_panic(expected = "item 7")]
-fn a_panic_on_a_thread_propagates() {
-    let _ = Batch::new(0..100).run_blocking(panic_at_7);
-}
-
-#[test]
-#[should_panic(expected = "in the callback")]
-fn a_panic_in_the_callback_leaves_no_thread_waiting() {
-    let _ = Batch::new(200..300)
-        .on_progress(|_| panic!("in the callback"))
-        .run_blocking(judge);
 }

@@ -366,23 +366,3 @@ fn an_http2_stream_reset_within_the_body_is_transport() {
     );
     case.check();
 }
-
-#[test]
-fn a_kind_displays_as_its_selectors_word() {
-    let words = [
-        Status, Timeout, Connect, Transport, Redirect, Decode, Builder,
-    ]
-    .map(|it| it.to_string());
-    assert_eq!(
-        words,
-        [
-            "status",
-            "timeout",
-            "connect",
-            "transport",
-            "redirect",
-            "decode",
-            "builder"
-        ]
-    );
-}

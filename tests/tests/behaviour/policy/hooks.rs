@@ -3,8 +3,8 @@
 use std::cell::RefCell;
 use std::ptr;
 
-use whackamole::{ErrorContext, ErrorKind, Policy, policy, whackamole};
-use whackamole_tests::{Reply, Server, answer, blocking_client};
+use whackamole::{ErrorContext, Policy, policy, whackamole};
+use whackamole_tests::answer;
 
 thread_local! {
     static HEARD: RefCell<Vec<&'static str>> = const { RefCell::new(Vec::new()) };
@@ -112,48 +112,6 @@ fn a_raised_error_is_the_very_value_that_the_body_returned() {
 }
 
 #[test]
-fn the_context_says_what_failed_and_where() {
-    const LINE: u32 = line!();
-    #[whackamole(suppress = [404], on_error = hook)]
-    fn r#match(url: &str, hook: impl FnOnce(&ErrorContext<'_>)) -> reqwest::Result<()> {
-        blocking_client()
-            .get(url)
-            .send()?
-            .error_for_status()
-            .map(drop)
-    }
-
-    let server = Server::replying([Reply::status(404)]);
-    let mut shown = String::new();
-    r#match(&server.url(), |ctx| {
-        assert_eq!((ctx.function(), ctx.attempt()), (Some("match"), 1));
-        assert_eq!(
-            (ctx.location().file(), ctx.location().line()),
-            (file!(), LINE + 1)
-        );
-        assert_eq!(
-            (ctx.kind(), ctx.status().unwrap().as_u16()),
-            (ErrorKind::Status, 404)
-        );
-        assert_eq!(
-            (ctx.method(), ctx.headers(), ctx.body()),
-            (None, None, None)
-        );
-        assert!(ctx.error().is_status());
-        shown = ctx.to_string();
-    })
-    .unwrap();
-
-    assert_eq!(
-        shown,
-        format!(
-            "match: HTTP 404 Not Found for {} (suppressed)",
-            server.url()
-        )
-    );
-}
-
-#[test]
 fn apply_has_a_place_but_no_function() {
     const LINE: u32 = line!();
     let apply = |policy: Policy| policy.apply(answer(500));
@@ -165,30 +123,4 @@ fn apply_has_a_place_but_no_function() {
 
     assert!(apply(policy).is_err());
     assert_eq!(HEARD.take(), ["told"]);
-}
-
-#[test]
-fn the_context_prints_no_secret_of_the_url_yet_hands_it_over() {
-    #[whackamole(on_error = |ctx| *seen = (format!("{ctx} {ctx:?} {ctx:#?}"), ctx.url().cloned()))]
-    fn fail(url: reqwest::Url, seen: &mut (String, Option<reqwest::Url>)) -> reqwest::Result<u16> {
-        answer(500).map_err(|error| error.with_url(url))
-    }
-
-    for (url, shown) in [
-        (
-            "https://secret:secret@example.com:8443/a?token=secret#secret",
-            "https://example.com:8443/a",
-        ),
-        ("secret:secret@example.com/a?token=secret", "<invalid URL>"),
-    ] {
-        let mut seen = Default::default();
-        fail(url.parse().unwrap(), &mut seen).unwrap_err();
-
-        assert!(
-            seen.0.contains(shown) && !seen.0.contains("secret"),
-            "{}",
-            seen.0
-        );
-        assert_eq!(seen.1.unwrap().as_str(), url);
-    }
 }

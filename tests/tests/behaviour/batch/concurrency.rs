@@ -1,0 +1,42 @@
+//! How many calls run at once.
+
+use std::sync::Barrier;
+use std::time::Duration;
+
+use tokio::time::sleep;
+use whackamole::Batch;
+
+use crate::batch::calls::judge;
+
+#[tokio::test(start_paused = true)]
+async fn the_default_concurrency_is_16_and_a_huge_one_costs_nothing() {
+    let call = async |_| {
+        sleep(Duration::from_secs(1)).await;
+        judge(200)
+    };
+    for (batch, seconds) in [
+        (Batch::new(0..16), 1),
+        (Batch::new(0..17), 2),
+        (Batch::new(0..99).concurrency(usize::MAX), 1),
+    ] {
+        let start = tokio::time::Instant::now();
+        batch.run(call).await.into_result().unwrap();
+        assert_eq!(start.elapsed().as_secs(), seconds);
+    }
+}
+
+#[test]
+fn threads_really_run_side_by_side() {
+    let all_four = Barrier::new(4);
+    let report = Batch::new(0..4).concurrency(usize::MAX).run_blocking(|_| {
+        all_four.wait();
+        judge(200)
+    });
+    assert_eq!(report.counts().succeeded(), 4);
+}
+
+#[test]
+#[should_panic(expected = "`concurrency` must be at least 1")]
+fn a_concurrency_of_zero_is_refused() {
+    let _ = Batch::new([1]).concurrency(0);
+}
