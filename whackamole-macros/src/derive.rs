@@ -1,12 +1,12 @@
 //! `#[derive(HttpError)]`.
 
 use proc_macro2::{Ident, Span, TokenStream};
-use quote::{ToTokens, quote, quote_spanned};
+use quote::{quote, quote_spanned};
 use syn::{Attribute, Data, DeriveInput, Fields, Member, Meta, Path, Token, Type};
 
 use crate::errors::Errors;
-use crate::expand::Runtime;
-use crate::tokens::{any_token, is_word};
+use crate::expand::runtime::Runtime;
+use crate::tokens::has_word;
 
 /// A field marked `#[http]`.
 struct Marked<'a> {
@@ -115,17 +115,10 @@ fn implement(input: &DeriveInput, marked: &[Marked<'_>], runtime: &Runtime<'_>) 
     let (name, http_error) = (&input.ident, runtime.item(quote!(HttpError)));
     let mut generics = input.generics.clone();
     for Marked { ty, .. } in marked {
-        let mentions = |name: &Ident| {
-            any_token(ty.to_token_stream(), &mut |token| {
-                is_word(token, &name.to_string())
-            })
-        };
-        let is_generic = input
-            .generics
-            .type_params()
-            .any(|param| mentions(&param.ident));
+        let mentions = |name: &Ident| has_word(ty, &name.to_string());
+        let is_generic = input.generics.type_params().any(|it| mentions(&it.ident));
         // A bound on a field that holds the type itself would be a cycle.
-        if is_generic && !mentions(name) && !mentions(&Ident::new("Self", Span::call_site())) {
+        if is_generic && !mentions(name) && !has_word(ty, "Self") {
             let bound = syn::parse_quote!(#ty: #http_error);
             generics.make_where_clause().predicates.push(bound);
         }

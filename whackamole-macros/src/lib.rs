@@ -19,19 +19,19 @@ use proc_macro::TokenStream;
 /// Implemented in `whackamole-macros`; use it through `whackamole`.
 #[proc_macro_attribute]
 pub fn whackamole(args: TokenStream, item: TokenStream) -> TokenStream {
-    expand::attribute(args.into(), &item.into()).into()
+    expand::entry::attribute(args.into(), &item.into()).into()
 }
 
 /// Implemented in `whackamole-macros`; use it through `whackamole`.
 #[proc_macro]
 pub fn policy(args: TokenStream) -> TokenStream {
-    expand::policy(args.into()).into()
+    expand::entry::policy(args.into()).into()
 }
 
 /// Implemented in `whackamole-macros`; use it through `whackamole`.
 #[proc_macro]
 pub fn retry(args: TokenStream) -> TokenStream {
-    expand::retry(args.into()).into()
+    expand::entry::retry(args.into()).into()
 }
 
 /// Implemented in `whackamole-macros`; use it through `whackamole`.

@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 use quote::quote;
 
-use crate::attr::{Args, List, Site, Verdicts};
+use crate::attr::args::{Args, Site, Verdicts};
 use crate::errors::Errors;
-use crate::expand;
+use crate::expand::entry;
 
 const VOCABULARY: &str = r#"raise suppress policy on_error on_success on_retry retry crate attempts
     delay max_delay deadline on raise_for_status = = = , , , ! - .. ..= . :: | || < > & ; # ? == =>
@@ -62,12 +62,12 @@ fn arbitrary_arguments_leave_a_function_with_the_rewritten_signature() {
             }
         );
 
-        let expansion = expand::attribute(args.clone(), &item).to_string();
+        let expansion = entry::attribute(args.clone(), &item).to_string();
 
         let signature = "async fn fetch () -> Result < :: core :: option :: Option < u8 > , E >";
         assert!(expansion.contains(signature), "{args} gave {expansion}");
-        assert!(!expand::policy(args.clone()).is_empty(), "{args}");
-        assert!(!expand::retry(args.clone()).is_empty(), "{args}");
+        assert!(!entry::policy(args.clone()).is_empty(), "{args}");
+        assert!(!entry::retry(args.clone()).is_empty(), "{args}");
         accepted += usize::from(!expansion.contains("compile_error"));
     }
     assert!((500..9_500).contains(&accepted), "{accepted} accepted");
@@ -87,11 +87,11 @@ fn arbitrary_selector(rng: &mut fastrand::Rng) -> (String, Vec<String>) {
         4 => ("5xx".into(), codes(500..600)),
         5 => (
             "network".into(),
-            kinds(&["Timeout", "Connect", "Transport"]),
+            kinds(&["timeout", "connect", "transport"]),
         ),
-        6 => ("timeout".into(), kinds(&["Timeout"])),
-        7 => ("redirect".into(), kinds(&["Redirect"])),
-        _ => ("decode".into(), kinds(&["Decode"])),
+        6 => ("timeout".into(), kinds(&["timeout"])),
+        7 => ("redirect".into(), kinds(&["redirect"])),
+        _ => ("decode".into(), kinds(&["decode"])),
     }
 }
 
@@ -120,17 +120,14 @@ fn selector_lists_agree_with_a_naive_model() {
         let mut errors = Errors::default();
         let args = Args::parse(text.parse().unwrap(), Site::Attribute, &mut errors);
 
-        let Verdicts::Suppress(List::Known(set)) = args.verdicts else {
+        let Verdicts::Suppress(list) = args.verdicts else {
             assert!(expected.is_none() && errors.count() > 0, "{text}");
             continue;
         };
-        let codes = set
-            .status_runs()
-            .into_iter()
-            .flat_map(|(first, last)| first..=last);
-        let members = codes
-            .map(|code| code.to_string())
-            .chain(set.kinds().map(str::to_owned));
+        let excluded = list.excluded.iter().flat_map(|(_, it)| it.cases().unwrap());
+        let excluded = BTreeSet::from_iter(excluded);
+        let included = list.included.iter().flat_map(|it| it.cases().unwrap());
+        let members = included.filter(|case| !excluded.contains(case));
         assert_eq!(
             (Some(members.collect()), errors.count()),
             (expected, 0),

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use proc_macro2::{Delimiter, Group, Ident, Span, TokenStream, TokenTree};
+use quote::ToTokens;
 
 /// Points at `at`, yet marks the tokens as ours: lints skip them, and locals stay private.
 pub fn generated_at(at: Span) -> Span {
@@ -54,6 +55,12 @@ pub fn any_token(stream: TokenStream, test: &mut impl FnMut(&TokenTree) -> bool)
     stream.into_iter().any(|token| match &token {
         TokenTree::Group(group) => any_token(group.stream(), test),
         token => test(token),
+    })
+}
+
+pub fn has_word(tokens: impl ToTokens, word: &str) -> bool {
+    any_token(tokens.into_token_stream(), &mut |token| {
+        is_word(token, word)
     })
 }
 

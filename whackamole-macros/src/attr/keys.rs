@@ -1,7 +1,7 @@
 //! Splits arguments into keys and values, and is the one place that rejects unknown and repeated keys.
 
 use proc_macro2::{Delimiter, Ident, Spacing, TokenStream, TokenTree};
-use syn::parse::Parser;
+use syn::parse::{Parse, Parser};
 use syn::{Expr, Path};
 
 use super::suggest;
@@ -138,23 +138,27 @@ impl Argument {
     }
 
     pub fn expr(&self, example: &str, errors: &mut Errors) -> Option<Expr> {
-        let value = self.value(example, errors)?;
-        let parsed = syn::parse2(value.clone());
-        if parsed.is_err() {
-            let message = format!("expected an expression, as in `{} = {example}`", self.name);
-            errors.add(value, message);
-        }
-        parsed.ok().map(ungrouped)
+        (self.parse(Expr::parse, "an expression", example, errors)).map(ungrouped)
     }
 
     pub fn crate_path(&self, errors: &mut Errors) -> Option<Path> {
-        let value = self.value("my_crate::whackamole", errors)?;
-        let parsed = Path::parse_mod_style.parse2(value.clone());
-        if parsed.is_err() {
-            let message = "expected a path without quotes, as in `crate = my_crate::whackamole`";
-            errors.add(value, message);
-        }
-        parsed.ok()
+        let (what, example) = ("a path without quotes", "my_crate::whackamole");
+        self.parse(Path::parse_mod_style, what, example, errors)
+    }
+
+    fn parse<P: Parser>(
+        &self,
+        parser: P,
+        what: &str,
+        example: &str,
+        errors: &mut Errors,
+    ) -> Option<P::Output> {
+        let value = self.value(example, errors)?;
+        let message = format!("expected {what}, as in `{} = {example}`", self.name);
+        (parser
+            .parse2(value.clone())
+            .map_err(|_| errors.add(value, message)))
+        .ok()
     }
 }
 

@@ -3,17 +3,11 @@
 use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 
 use super::keys::Argument;
-use super::{Selector, Set};
+use super::selector::{Cases, Selector};
 use crate::errors::Errors;
 use crate::tokens::{as_group, flatten, is_punct, stream};
 
-pub enum List {
-    Known(Set),
-    /// It holds a path, so the checks are left to const evaluation.
-    WithPaths(Selectors),
-}
-
-pub struct Selectors {
+pub struct List {
     pub included: Vec<Selector>,
     /// Each with all its tokens, from the `!` on.
     pub excluded: Vec<(TokenStream, Selector)>,
@@ -30,7 +24,7 @@ impl List {
         }
 
         let errors_before = errors.count();
-        let mut list = Selectors {
+        let mut list = Self {
             included: Vec::new(),
             excluded: Vec::new(),
             brackets: brackets.clone(),
@@ -47,8 +41,9 @@ impl List {
             let negated = written.len() > 1 && is_punct(&written[0], '!');
             let selector = &written[usize::from(negated)..];
             match Selector::parse(selector) {
-                Ok(Selector::Known(set)) if argument.name == "raise" && is_always_raised(&set) => {
-                    let word = stream(selector);
+                Ok(Selector::Word(word @ ("decode" | "builder"), _))
+                    if argument.name == "raise" =>
+                {
                     let message = format!(
                         "`raise` cannot name `{word}`, which it never suppresses: remove it, or \
                          use `suppress` to tolerate such errors"
@@ -61,32 +56,29 @@ impl List {
             }
         }
         // What a `!` removes cannot be told while a selector is wrong.
-        if errors.count() > errors_before {
-            return None;
+        if errors.count() == errors_before {
+            list.check(argument.name, errors);
         }
-        list.check(argument.name, errors)
+        (errors.count() == errors_before).then_some(list)
     }
-}
 
-impl Selectors {
-    fn check(self, key: &str, errors: &mut Errors) -> Option<List> {
-        let mut included = Set::default();
-        for selector in &self.included {
-            match selector {
-                Selector::Known(set) => included.0.extend(&set.0),
-                Selector::Path(_) => return Some(List::WithPaths(self)),
-            }
-        }
+    /// A list that holds a path can be checked in full only by const evaluation.
+    pub fn has_paths(&self) -> bool {
+        let excluded = self.excluded.iter().map(|(_, selector)| selector);
+        (self.included.iter().chain(excluded)).any(|it| matches!(it, Selector::Path(_)))
+    }
+
+    fn check(&self, key: &str, errors: &mut Errors) {
+        let included: Option<Vec<_>> = self.included.iter().map(Selector::cases).collect();
+        let Some(included) = included else { return };
+        let included: Cases = included.into_iter().flatten().collect();
 
         let errors_before = errors.count();
         let mut remaining = included.clone();
-        let mut has_paths = false;
         for (written, selector) in &self.excluded {
-            match selector {
-                Selector::Known(set) if !set.0.is_disjoint(&included.0) => {
-                    remaining.0.retain(|member| !set.0.contains(member));
-                }
-                Selector::Path(_) if !included.0.is_empty() => has_paths = true,
+            match selector.cases() {
+                Some(cases) if !cases.is_disjoint(&included) => remaining = &remaining - &cases,
+                None if !included.is_empty() => {}
                 _ => errors.add(
                     written,
                     "this `!` removes nothing, since the rest of the list does not include it: \
@@ -94,21 +86,10 @@ impl Selectors {
                 ),
             }
         }
-        if errors.count() > errors_before {
-            None
-        } else if remaining.0.is_empty() {
-            errors.add(self.brackets, empty_list(key, "is left empty by its `!`"));
-            None
-        } else if has_paths {
-            Some(List::WithPaths(self))
-        } else {
-            Some(List::Known(remaining))
+        if errors.count() == errors_before && remaining.is_empty() {
+            errors.add(&self.brackets, empty_list(key, "is left empty by its `!`"));
         }
     }
-}
-
-fn is_always_raised(set: &Set) -> bool {
-    set.kinds().any(|kind| matches!(kind, "Decode" | "Builder"))
 }
 
 fn brackets(argument: &Argument, errors: &mut Errors) -> Option<Group> {

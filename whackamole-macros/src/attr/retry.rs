@@ -5,8 +5,8 @@ use std::time::Duration;
 use proc_macro2::{Delimiter, TokenStream};
 use syn::{Expr, ExprLit, Lit, Path, UnOp};
 
-use super::List;
 use super::keys::{self, Argument};
+use super::list::List;
 use crate::errors::Errors;
 use crate::tokens::as_group;
 

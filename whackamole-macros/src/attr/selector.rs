@@ -9,65 +9,40 @@ use syn::{Error, ExprPath, Lit, Result};
 use super::suggest;
 use crate::tokens::{is_punct, stream};
 
-const ERROR_STATUSES: RangeInclusive<u16> = 400..=599;
-
-/// Each word, with the variants of `ErrorKind` that it stands for.
-const KINDS: [(&str, &[&str]); 7] = [
-    ("timeout", &["Timeout"]),
-    ("connect", &["Connect"]),
-    ("transport", &["Transport"]),
-    ("network", &["Timeout", "Connect", "Transport"]),
-    ("redirect", &["Redirect"]),
-    ("decode", &["Decode"]),
-    ("builder", &["Builder"]),
+/// Each word, with the cases that it stands for. The runtime has a const of its name in capitals.
+const WORDS: [(&str, &[&str]); 7] = [
+    ("timeout", &["timeout"]),
+    ("connect", &["connect"]),
+    ("transport", &["transport"]),
+    ("network", &["timeout", "connect", "transport"]),
+    ("redirect", &["redirect"]),
+    ("decode", &["decode"]),
+    ("builder", &["builder"]),
 ];
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Member {
-    Status(u16),
-    Kind(&'static str),
-}
-
-#[derive(Clone, Default)]
-pub struct Set(pub BTreeSet<Member>);
-
-impl Set {
-    fn statuses(codes: RangeInclusive<u16>) -> Self {
-        Self(codes.map(Member::Status).collect())
-    }
-
-    /// The statuses, as runs of consecutive codes.
-    pub fn status_runs(&self) -> Vec<(u16, u16)> {
-        let mut runs: Vec<(u16, u16)> = Vec::new();
-        for member in &self.0 {
-            match (*member, runs.last_mut()) {
-                (Member::Status(code), Some((_, last))) if *last + 1 == code => *last = code,
-                (Member::Status(code), _) => runs.push((code, code)),
-                (Member::Kind(_), _) => {}
-            }
-        }
-        runs
-    }
-
-    pub fn kinds(&self) -> impl Iterator<Item = &'static str> {
-        self.0.iter().filter_map(|member| match member {
-            Member::Kind(variant) => Some(*variant),
-            Member::Status(_) => None,
-        })
-    }
-}
+/// What a selector matches, as far as the checks of a list need to know.
+pub type Cases = BTreeSet<String>;
 
 pub enum Selector {
-    Known(Set),
+    Statuses(RangeInclusive<u16>),
+    Word(&'static str, &'static [&'static str]),
     /// A const `StatusCode`, whose value only const evaluation knows.
     Path(ExprPath),
 }
 
 impl Selector {
+    pub fn cases(&self) -> Option<Cases> {
+        match self {
+            Self::Statuses(codes) => Some(codes.clone().map(|code| code.to_string()).collect()),
+            Self::Word(_, cases) => Some(cases.iter().map(|&case| case.to_owned()).collect()),
+            Self::Path(_) => None,
+        }
+    }
+
     pub fn parse(tokens: &[TokenTree]) -> Result<Self> {
         let fail = |message: String| Err(Error::new_spanned(stream(tokens), message));
         match tokens {
-            [TokenTree::Literal(literal)] => return literal_selector(literal).map(Self::Known),
+            [TokenTree::Literal(literal)] => return literal_selector(literal).map(Self::Statuses),
             [minus, TokenTree::Literal(code)] if is_punct(minus, '-') => {
                 return fail(outside_range(&format!("-{code}")));
             }
@@ -80,7 +55,7 @@ impl Selector {
         }
         let is_dots = |pair: &[TokenTree]| pair.iter().all(|token| is_punct(token, '.'));
         if let Some(dots) = tokens.windows(2).position(is_dots) {
-            return range(tokens, dots).map(Self::Known);
+            return range(tokens, dots).map(Self::Statuses);
         }
         match syn::parse2(stream(tokens)) {
             Ok(path) => word_or_path(path),
@@ -93,12 +68,12 @@ impl Selector {
     }
 }
 
-fn literal_selector(literal: &Literal) -> Result<Set> {
+fn literal_selector(literal: &Literal) -> Result<RangeInclusive<u16>> {
     let text = literal.to_string();
     match text.as_str() {
-        "4xx" => Ok(Set::statuses(400..=499)),
-        "5xx" => Ok(Set::statuses(500..=599)),
-        _ => code(literal, 0).map(|code| Set::statuses(code..=code)),
+        "4xx" => Ok(400..=499),
+        "5xx" => Ok(500..=599),
+        _ => code(literal, 0).map(|code| code..=code),
     }
 }
 
@@ -107,11 +82,8 @@ fn code(literal: &Literal, offset: u16) -> Result<u16> {
     let text = literal.to_string();
     let message = match Lit::new(literal.clone()) {
         Lit::Int(int) if matches!(int.suffix(), "" | "u16") => match int.base10_parse::<u16>() {
-            Ok(code) if ERROR_STATUSES.contains(&code.saturating_sub(offset)) => {
-                return Ok(code - offset);
-            }
             // `400..400` is an empty range, not a bad code.
-            Ok(code) if ERROR_STATUSES.contains(&code) => return Ok(code - offset),
+            Ok(code) if (400..=599 + offset).contains(&code) => return Ok(code - offset),
             Ok(300..=399) => redirect_status(&text),
             _ => outside_range(&text),
         },
@@ -144,7 +116,7 @@ fn redirect_status(text: &str) -> String {
     )
 }
 
-fn range(tokens: &[TokenTree], dots: usize) -> Result<Set> {
+fn range(tokens: &[TokenTree], dots: usize) -> Result<RangeInclusive<u16>> {
     let inclusive = tokens
         .get(dots + 2)
         .is_some_and(|token| is_punct(token, '='));
@@ -158,7 +130,7 @@ fn range(tokens: &[TokenTree], dots: usize) -> Result<Set> {
     };
     let (first, last) = (code(start, 0)?, code(end, u16::from(!inclusive))?);
     if first <= last {
-        return Ok(Set::statuses(first..=last));
+        return Ok(first..=last);
     }
     let written_end = last + u16::from(!inclusive);
     let fix = if written_end == first {
@@ -183,11 +155,10 @@ fn word_or_path(path: ExprPath) -> Result<Selector> {
         [.., kind, word] if kind == "ErrorKind" => word,
         _ => return Ok(Selector::Path(path)),
     };
-    if let Some((_, variants)) = KINDS.iter().find(|(name, _)| name == word) {
-        let kinds = variants.iter().map(|variant| Member::Kind(variant));
-        return Ok(Selector::Known(Set(kinds.collect())));
+    if let Some(&(word, cases)) = WORDS.iter().find(|(name, _)| name == word) {
+        return Ok(Selector::Word(word, cases));
     }
-    let words = KINDS.map(|(name, _)| name);
+    let words = WORDS.map(|(name, _)| name);
     let meant = match word.to_lowercase().as_str() {
         "status" => Some("4xx, 5xx"),
         "client_error" => Some("4xx"),

@@ -27,7 +27,9 @@ pub fn key<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
 
 pub fn closest<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
     let word = word.to_lowercase();
-    let scored = known.iter().map(|&name| (distance(&word, name), name));
+    let scored = known
+        .iter()
+        .map(|&name| (strsim::osa_distance(&word, name), name));
     let (distance, name) = scored.min()?;
     let extends = name.len() > 3 && word.starts_with(name);
     (distance <= (name.len() / 3).max(1) || extends).then_some(name)
@@ -50,23 +52,4 @@ pub fn missing_key(known: &[&str]) -> String {
         "attempts = 4"
     };
     format!("expected a named argument, as in `{example}`")
-}
-
-/// Edits needed, where swapping two neighbours counts as one.
-fn distance(a: &str, b: &str) -> usize {
-    let (a, b) = (a.as_bytes(), b.as_bytes());
-    let mut rows: Vec<Vec<usize>> = vec![(0..=b.len()).collect()];
-    for i in 1..=a.len() {
-        let mut row = vec![i];
-        for j in 1..=b.len() {
-            let replace = rows[i - 1][j - 1] + usize::from(a[i - 1] != b[j - 1]);
-            let mut best = replace.min(rows[i - 1][j] + 1).min(row[j - 1] + 1);
-            if i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1] {
-                best = best.min(rows[i - 2][j - 2] + 1);
-            }
-            row.push(best);
-        }
-        rows.push(row);
-    }
-    rows[a.len()][b.len()]
 }

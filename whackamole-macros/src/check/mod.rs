@@ -1,4 +1,4 @@
 //! Finds misuse that shows only when the arguments meet the function, and what deserves a warning.
 
 pub mod retry;
-pub mod unchecked;
+pub mod warnings;

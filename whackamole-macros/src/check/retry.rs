@@ -2,13 +2,13 @@
 
 use syn::{FnArg, Lifetime, ReceiverKind, Signature, Type};
 
-use crate::attr::Args;
+use crate::attr::args::Args;
 use crate::errors::Errors;
 use crate::item::async_tail::AsyncTail;
 use crate::item::output::{Output, Shape};
 
 /// Reports and removes a `retry` that the function's shape does not allow.
-pub fn retry(
+pub fn check_retry(
     args: &mut Args,
     sig: &Signature,
     output: &Output,

@@ -6,28 +6,30 @@ use syn::{Signature, Type};
 
 use super::capture::Capture;
 use super::judging::Judging;
+use crate::attr::args::Args;
 use crate::item::async_tail::AsyncTail;
 use crate::item::async_trait::AsyncTraitBody;
-use crate::item::output::Shape;
+use crate::item::output::{Output, Shape};
 use crate::tokens::generated_at;
 
 pub fn wrap(
-    mut judging: Judging<'_>,
+    args: &Args,
+    output: &Output,
     sig: &mut Signature,
     body: &Group,
     tail: Option<&AsyncTail>,
 ) -> TokenStream {
-    match (judging.output.shape, tail) {
-        (Shape::Sync, _) => judging.statements(&run(&judging, &judging.output.result, body)),
+    let method = tail.and_then(|tail| AsyncTraitBody::find(&tail.block));
+    let receiver = method.as_ref().and_then(|it| it.receiver.as_ref());
+    let judging = Judging::new(args, output, sig, receiver);
+    match (output.shape, tail) {
+        (Shape::Sync, _) => judging.statements(&run(&judging, &output.result, body)),
         (Shape::Async, _) => {
             let capture = Capture::in_async_fn(sig, &judging.uses(body));
             judge_async(&judging, &capture, body)
         }
-        (_, Some(tail)) => tail.with_block(match AsyncTraitBody::find(&tail.block) {
+        (_, Some(tail)) => tail.with_block(match method {
             Some(mut method) => {
-                if let Some(receiver) = &method.receiver {
-                    judging.rename_self(receiver);
-                }
                 let uses = judging.uses(&method.block);
                 let capture = Capture::in_async_trait(sig, &mut method, &uses);
                 let mut statements = method.bindings();

@@ -6,8 +6,10 @@ use syn::Signature;
 use syn::ext::IdentExt;
 
 use super::capture::Uses;
-use super::values::{Runtime, borrow};
-use crate::attr::{Args, Retry, Verdicts};
+use super::runtime::Runtime;
+use super::values::borrow;
+use crate::attr::args::{Args, Verdicts};
+use crate::attr::retry::Retry;
 use crate::item::output::{Output, Shape};
 use crate::tokens::{generated_at, names, rename_self};
 
@@ -28,7 +30,17 @@ pub struct Judging<'a> {
 }
 
 impl<'a> Judging<'a> {
-    pub fn new(args: &'a Args, output: &'a Output, sig: &Signature) -> Self {
+    /// `receiver` is the name that `self` goes by, if it has another.
+    pub fn new(
+        args: &'a Args,
+        output: &'a Output,
+        sig: &Signature,
+        receiver: Option<&Ident>,
+    ) -> Self {
+        let renamed = |tokens| match receiver {
+            Some(receiver) => rename_self(tokens, receiver),
+            None => tokens,
+        };
         let runtime = Runtime(args.krate.as_ref());
         let hooks = [&args.on_error, &args.on_success, &args.on_retry];
         let mut after_body = TokenStream::new();
@@ -38,7 +50,8 @@ impl<'a> Judging<'a> {
         if let Verdicts::Policy(policy) = &args.verdicts {
             policy.to_tokens(&mut after_body);
         }
-        let [on_error, on_success, on_retry] = hooks.map(|it| Some(runtime.hook(it.as_ref()?)));
+        let [on_error, on_success, on_retry] =
+            hooks.map(|it| Some(renamed(runtime.hook(it.as_ref()?))));
         let retry = args.retry.as_ref().map(|(_, retry)| match retry {
             Retry::Shared(retry) => borrow(retry),
             Retry::Settings(settings) => {
@@ -50,12 +63,17 @@ impl<'a> Judging<'a> {
             output,
             private: runtime.private(),
             function: sig.ident.unraw().to_string(),
-            policy: runtime.borrowed_policy(args, sig),
+            policy: renamed(runtime.borrowed_policy(args, sig)),
             policy_is_shared: matches!(args.verdicts, Verdicts::Policy(_)),
             on_error,
             on_success,
-            retry: retry.map(|retry| (retry, on_retry.unwrap_or_else(|| quote!(|_, _| {})))),
-            after_body,
+            retry: retry.map(|retry| {
+                (
+                    renamed(retry),
+                    on_retry.unwrap_or_else(|| quote!(|_, _| {})),
+                )
+            }),
+            after_body: renamed(after_body),
             runtime,
         }
     }
@@ -66,19 +84,6 @@ impl<'a> Judging<'a> {
             after_body: names(self.after_body.clone()),
             retried: self.retry.is_some(),
             result_may_borrow: self.output.may_borrow(),
-        }
-    }
-
-    /// Makes the user's expressions say `receiver` for `self`.
-    pub fn rename_self(&mut self, receiver: &Ident) {
-        let always = [&mut self.policy, &mut self.after_body].into_iter();
-        let hooks = self.on_error.iter_mut().chain(&mut self.on_success);
-        let retry = self
-            .retry
-            .iter_mut()
-            .flat_map(|(retry, hook)| [retry, hook]);
-        for tokens in always.chain(hooks).chain(retry) {
-            *tokens = rename_self(tokens.clone(), receiver);
         }
     }
 

@@ -7,7 +7,9 @@ use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 
 use crate::item::output::{Output, Shape};
-use crate::tokens::{any_token, as_group, flatten, is_punct, is_word, names, regroup, stream};
+use crate::tokens::{
+    any_token, as_group, flatten, has_word, is_punct, is_word, names, regroup, stream,
+};
 
 /// `setup; async move { block }`, bare, in `Box::pin(..)` or before `.boxed()`.
 pub struct AsyncTail {
@@ -105,7 +107,7 @@ impl AsyncTail {
     }
 
     pub fn is_move(&self) -> bool {
-        any_token(self.keywords.clone(), &mut |token| is_word(token, "move"))
+        has_word(&self.keywords, "move")
     }
 
     /// The body again, with `statements` in the async block.

@@ -1,7 +1,7 @@
 //! Finds the `Result` in a signature, and rewrites it.
 
 use proc_macro2::{Span, TokenStream};
-use quote::{ToTokens, quote, quote_spanned};
+use quote::{quote, quote_spanned};
 use syn::punctuated::Punctuated;
 use syn::visit_mut::{self, VisitMut};
 use syn::{
@@ -9,7 +9,7 @@ use syn::{
     Type, TypeParamBound,
 };
 
-use crate::tokens::{any_token, generated_at, is_word};
+use crate::tokens::{generated_at, has_word};
 
 /// Names that nobody gives to an alias of `Result`.
 const NEVER_RESULTS: &[&str] = &[
@@ -137,10 +137,7 @@ impl Output {
 
     /// Whether the result shows a lifetime, or has an `impl Trait` that may hide one.
     pub fn may_borrow(&self) -> bool {
-        !self.lifetimes().is_empty()
-            || any_token(self.result.to_token_stream(), &mut |token| {
-                is_word(token, "_")
-            })
+        !self.lifetimes().is_empty() || has_word(&self.result, "_")
     }
 }
 

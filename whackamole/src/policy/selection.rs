@@ -27,12 +27,15 @@ pub struct Selection([u64; 4]);
 impl Selection {
     pub const NONE: Self = Self([0; 4]);
 
-    pub(crate) const NETWORK: Self = Self::NONE
-        .with_kind(ErrorKind::Timeout)
-        .with_kind(ErrorKind::Connect)
-        .with_kind(ErrorKind::Transport);
+    pub const TIMEOUT: Self = Self::NONE.with_kind(ErrorKind::Timeout);
+    pub const CONNECT: Self = Self::NONE.with_kind(ErrorKind::Connect);
+    pub const TRANSPORT: Self = Self::NONE.with_kind(ErrorKind::Transport);
+    pub const NETWORK: Self = Self::TIMEOUT.with(Self::CONNECT).with(Self::TRANSPORT);
+    pub const REDIRECT: Self = Self::NONE.with_kind(ErrorKind::Redirect);
+    pub const DECODE: Self = Self::NONE.with_kind(ErrorKind::Decode);
+    pub const BUILDER: Self = Self::NONE.with_kind(ErrorKind::Builder);
 
-    const STATUSES: Self = Self::NONE.with_statuses(FIRST_STATUS, LAST_STATUS);
+    const STATUSES: Self = Self::statuses(FIRST_STATUS, LAST_STATUS);
 
     /// What `raise` suppresses unless it is listed.
     pub(crate) const TOLERABLE: Self = Self::STATUSES
@@ -54,6 +57,11 @@ impl Selection {
     }
 
     /// Both ends must be error statuses.
+    #[must_use]
+    pub const fn statuses(first: u16, last: u16) -> Self {
+        Self::NONE.with_statuses(first, last)
+    }
+
     #[must_use]
     pub const fn with_statuses(mut self, mut first: u16, last: u16) -> Self {
         while first <= last {

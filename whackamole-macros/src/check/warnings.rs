@@ -1,11 +1,24 @@
-//! Finds responses that are read without a look at their status.
+//! Finds what compiles, but does not do what its author thinks.
 
-use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
+use proc_macro2::{Delimiter, Group, Ident, Span, TokenStream, TokenTree};
+use syn::Attribute;
 
 use crate::tokens::{as_group, is_punct, is_word};
 
+/// For each warning, the runtime's deprecated const that gives it, at the token to blame.
+pub fn warnings(attrs: &[Attribute], body: &Group) -> impl Iterator<Item = Ident> {
+    let mut unchecked = Vec::new();
+    reads(body.stream(), &mut unchecked);
+    let names = attrs.iter().filter_map(|attr| attr.path().get_ident());
+    let track_caller = names.filter(|name| *name == "track_caller");
+    (unchecked
+        .into_iter()
+        .map(|at| Ident::new("UNCHECKED_STATUS", at)))
+    .chain(track_caller.map(|name| Ident::new("TRACK_CALLER", name.span())))
+}
+
 /// The reading method of each `.send().await?.json()` and its like, at any depth.
-pub fn reads(body: TokenStream, found: &mut Vec<Span>) {
+fn reads(body: TokenStream, found: &mut Vec<Span>) {
     let tokens: Vec<_> = body.into_iter().collect();
     for (i, token) in tokens.iter().enumerate() {
         let TokenTree::Group(group) = token else {

@@ -1,0 +1,117 @@
+//! The arguments of the attribute and of `policy!`.
+
+use proc_macro2::{Ident, TokenStream};
+use syn::{Expr, Path};
+
+use super::hook::{Hook, HookKind};
+use super::keys::{self, Argument};
+use super::list::List;
+use super::retry::Retry;
+use crate::errors::Errors;
+
+const VERDICT_KEYS: [&str; 3] = ["raise", "suppress", "policy"];
+const KEYS: &[&str] = &[
+    "raise",
+    "suppress",
+    "policy",
+    "on_error",
+    "on_success",
+    "on_retry",
+    "retry",
+    "crate",
+];
+
+#[derive(Default)]
+pub struct Args {
+    pub verdicts: Verdicts,
+    pub on_error: Option<Hook>,
+    pub on_success: Option<Hook>,
+    pub on_retry: Option<Hook>,
+    pub retry: Option<(Ident, Retry)>,
+    pub krate: Option<Path>,
+}
+
+#[derive(Default)]
+pub enum Verdicts {
+    #[default]
+    RaiseAll,
+    Raise(List),
+    Suppress(List),
+    Policy(Box<Expr>),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Site {
+    Attribute,
+    PolicyMacro,
+}
+
+impl Args {
+    pub fn parse(tokens: TokenStream, site: Site, errors: &mut Errors) -> Self {
+        let mut args = Self::default();
+        let mut verdict_key: Option<&str> = None;
+        let arguments = keys::split(tokens, KEYS, errors);
+        // A key that was rejected may be a misspelt `retry`.
+        let has_retry = errors.count() > 0 || arguments.iter().any(|it| it.name == "retry");
+
+        for argument in arguments {
+            let Argument { key, name, .. } = &argument;
+            if VERDICT_KEYS.contains(name) {
+                if let Some(first) = verdict_key {
+                    errors.add(key, conflict(first, name));
+                    continue;
+                }
+                verdict_key = Some(name);
+            }
+            match *name {
+                "raise" | "suppress" | "policy" => {
+                    args.verdicts = Verdicts::parse(&argument, errors).unwrap_or_default();
+                }
+                "on_error" => args.on_error = Hook::parse(&argument, HookKind::Error, errors),
+                "on_success" => args.on_success = Hook::parse(&argument, HookKind::Success, errors),
+                "crate" => args.krate = argument.crate_path(errors),
+                _ if site == Site::PolicyMacro => errors.add(
+                    key,
+                    format!(
+                        "`{name}` is never part of a policy, because only a function knows whether \
+                         it is safe to run again: move it to the function's `#[whackamole(..)]`"
+                    ),
+                ),
+                "retry" => args.retry = Retry::parse(&argument, errors).map(|it| (key.clone(), it)),
+                _ if has_retry => args.on_retry = Hook::parse(&argument, HookKind::Retry, errors),
+                _ => errors.add(
+                    key,
+                    "`on_retry` would never run: add `retry`, or remove the hook",
+                ),
+            }
+        }
+        args
+    }
+}
+
+impl Verdicts {
+    fn parse(argument: &Argument, errors: &mut Errors) -> Option<Self> {
+        Some(match argument.name {
+            "raise" => Self::Raise(List::parse(argument, errors)?),
+            "suppress" => Self::Suppress(List::parse(argument, errors)?),
+            _ => match argument.expr("MY_POLICY", errors)? {
+                list @ Expr::Array(_) => {
+                    let message =
+                        "`policy` takes a `Policy`: for a list, use `suppress` or `raise`";
+                    errors.add(list, message);
+                    return None;
+                }
+                policy => Self::Policy(Box::new(policy)),
+            },
+        })
+    }
+}
+
+fn conflict(first: &str, second: &str) -> String {
+    let fix = if first == "policy" || second == "policy" {
+        "keep one, since a policy already says what is suppressed"
+    } else {
+        "keep one, and make exceptions with `!`, as in `suppress = [5xx, !501]`"
+    };
+    format!("`{second}` cannot be combined with `{first}`: {fix}")
+}
