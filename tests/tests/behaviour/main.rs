@@ -1,6 +1,7 @@
 //! One binary, because linking takes longer than these tests do. Its folders are the runtime's.
 
 mod failure {
+    mod asked_wait;
     mod classify;
     mod find;
     mod kind;

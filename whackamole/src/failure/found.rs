@@ -1,9 +1,11 @@
 //! A failure, as policies, retries and hooks see it.
 
 use std::fmt;
+use std::time::{Duration, SystemTime};
 
 use reqwest::StatusCode;
 
+use crate::failure::asked_wait::{asked_wait, is_throttled};
 use crate::failure::error::Details;
 use crate::failure::kind::ErrorKind;
 use crate::failure::redact;
@@ -35,6 +37,19 @@ impl<'a> Failure<'a> {
     #[must_use]
     pub fn status(&self) -> Option<StatusCode> {
         self.error.status()
+    }
+
+    /// The wait that the reply asks for, by `Retry-After` or by a quota with nothing remaining.
+    ///
+    /// It needs the headers, which [`send_checked`](crate::SendChecked) keeps.
+    #[must_use]
+    pub fn retry_after(&self) -> Option<Duration> {
+        asked_wait(self.details?.headers()?, SystemTime::now())
+    }
+
+    pub(crate) fn is_throttled(&self) -> bool {
+        let headers = self.details.and_then(Details::headers);
+        (self.status()).is_some_and(|status| is_throttled(status, headers, || self.retry_after()))
     }
 }
 

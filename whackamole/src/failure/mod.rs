@@ -1,6 +1,5 @@
 //! What went wrong: finding it inside an error, its kind, and the wait that it asks for.
 
-#[cfg(any(feature = "retry", feature = "batch"))]
 pub(crate) mod asked_wait;
 mod chain;
 mod classify;
@@ -9,4 +8,6 @@ mod explain;
 pub(crate) mod find;
 pub(crate) mod found;
 pub(crate) mod kind;
+mod quota;
 pub(crate) mod redact;
+mod wait_values;

@@ -7,7 +7,7 @@ use std::time::Duration;
 use reqwest::StatusCode;
 use reqwest::header::HeaderMap;
 
-use crate::failure::asked_wait::retry_after;
+use crate::failure::asked_wait::asked_wait;
 use crate::failure::found::Failure;
 use crate::failure::kind::ErrorKind;
 
@@ -31,7 +31,7 @@ pub(crate) fn judged(suppressed: Option<Failure<'_>>) {
 
 pub(crate) fn received_error(headers: &HeaderMap) {
     tell(|listener| {
-        if let Some(wait) = retry_after(headers) {
+        if let Some(wait) = asked_wait(headers, std::time::SystemTime::now()) {
             (listener.on_retry_after)(wait);
         }
     });

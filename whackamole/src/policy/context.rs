@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::panic::Location;
+use std::time::Duration;
 
 use reqwest::header::HeaderMap;
 use reqwest::{Method, StatusCode, Url};
@@ -76,6 +77,12 @@ impl<'a> ErrorContext<'a> {
     #[must_use]
     pub fn attempt(&self) -> u32 {
         self.call.attempt
+    }
+
+    /// The wait that the reply asks for: see [`Failure::retry_after`].
+    #[must_use]
+    pub fn retry_after(&self) -> Option<Duration> {
+        self.failure.retry_after()
     }
 
     /// The request's method, if [`send_checked`](crate::SendChecked) made the error.

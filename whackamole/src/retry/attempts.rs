@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::failure::asked_wait::retry_after;
 use crate::failure::find::HttpError;
 use crate::failure::found::Failure;
 use crate::policy::context::Call;
@@ -81,9 +80,7 @@ impl Attempts {
         if self.number >= self.retry.attempts || !self.retry.on.selects(failure) {
             return None;
         }
-        let asked = failure
-            .details
-            .and_then(|details| retry_after(details.headers()?));
+        let asked = failure.retry_after();
         let wait = backoff(&self.retry, self.number).max(asked.unwrap_or_default());
         let in_time = (self.start.zip(self.retry.deadline))
             .is_none_or(|(start, deadline)| start.elapsed().saturating_add(wait) <= deadline);

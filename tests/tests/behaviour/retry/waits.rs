@@ -74,7 +74,7 @@ async fn retry_after_in_seconds_is_the_least_wait() {
         ("0", seconds(0)),
         ("-5", seconds(0)),
         ("+5", seconds(0)),
-        ("1.5", seconds(0)),
+        ("1.5", Some(Duration::from_millis(1500))),
         ("", seconds(0)),
         ("soon", seconds(0)),
         ("bientôt", seconds(0)),

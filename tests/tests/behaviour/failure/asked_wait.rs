@@ -1,0 +1,222 @@
+//! The wait that each service's headers ask for.
+
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use whackamole::{HttpError, whackamole};
+use whackamole_tests::checked_error;
+
+type Headers<'a> = &'a [(&'a str, &'a str)];
+
+/// 1,700,000,000 in Unix time, and far from the local clock.
+const DATE: (&str, &str) = ("date", "Tue, 14 Nov 2023 22:13:20 GMT");
+
+fn asked(headers: Headers<'_>) -> Option<Duration> {
+    checked_error(429, headers)
+        .http_error()
+        .unwrap()
+        .retry_after()
+}
+
+#[track_caller]
+fn assert_asks(cases: &[(Headers<'_>, Option<u64>)]) {
+    for (headers, milliseconds) in cases {
+        let expected = milliseconds.map(Duration::from_millis);
+        assert_eq!(
+            asked(&[headers, &[DATE][..]].concat()),
+            expected,
+            "{headers:?}"
+        );
+    }
+}
+
+#[test]
+fn retry_after_is_seconds_or_a_date_on_the_servers_clock() {
+    for (value, expected) in [
+        ("7", Some(7000)),
+        ("0", Some(0)),
+        ("1.5", Some(1500)),
+        ("2.0", Some(2000)),
+        ("5, 5", Some(5000)),
+        ("Tue, 14 Nov 2023 22:13:50 GMT", Some(30_000)),
+        (
+            "Tue, 14 Nov 2023 22:13:50 GMT, Tue, 14 Nov 2023 22:13:50 GMT",
+            Some(30_000),
+        ),
+        ("Tuesday, 14-Nov-23 22:13:50 GMT", Some(30_000)),
+        ("Tue Nov 14 22:13:50 2023", Some(30_000)),
+        ("Tue, 14 Nov 2023 22:13:19 GMT", None),
+        ("5, soon", None),
+        ("-5", None),
+        ("+5", None),
+        ("1e3", None),
+        ("inf", None),
+        ("1.2.3", None),
+        (".", None),
+        ("", None),
+    ] {
+        assert_asks(&[(&[("retry-after", value)], expected)]);
+    }
+    assert_eq!(
+        asked(&[("retry-after", &"9".repeat(400))]),
+        Some(Duration::MAX)
+    );
+}
+
+#[test]
+fn explicit_waits_win_and_milliseconds_come_first() {
+    let [spent, reset] = [("x-ratelimit-remaining", "0"), ("x-ratelimit-reset", "60")];
+    assert_asks(&[
+        (
+            &[("retry-after", "9"), ("retry-after-ms", "400")],
+            Some(400),
+        ),
+        (
+            &[("retry-after", "9"), ("x-ms-retry-after-ms", "250.0")],
+            Some(250),
+        ),
+        (
+            &[("retry-after", "9"), ("retry-after-ms", "soon")],
+            Some(9000),
+        ),
+        (&[("retry-after", "2"), ("retry-after", "3")], Some(3000)),
+        (&[("retry-after", "2"), spent, reset], Some(2000)),
+        (&[("retry-after", "soon"), spent, reset], Some(60_000)),
+    ]);
+}
+
+#[test]
+fn a_reset_is_read_by_its_size_and_counts_only_where_nothing_remains() {
+    for prefix in ["x-ratelimit-", "ratelimit-", "x-rate-limit-"] {
+        let names = ["remaining", "reset"].map(|word| format!("{prefix}{word}"));
+        for (remaining, reset, expected) in [
+            ("0", "1700000005", Some(5000)),
+            ("0", "1700000005.123", Some(5123)),
+            ("0", "1700000005250", Some(5250)),
+            ("0.0", "42", Some(42_000)),
+            ("0", "0.25", Some(250)),
+            ("0", "1000000000", Some(1_000_000_000_000)),
+            ("0", "1000000000000", Some(998_300_000_000_000)),
+            ("0", "1700000000", Some(0)),
+            ("0", "1699999999", None),
+            ("0", "-1", None),
+            ("1", "42", None),
+            ("-1", "42", None),
+        ] {
+            assert_asks(&[(&[(&names[0], remaining), (&names[1], reset)], expected)]);
+        }
+        assert_asks(&[(&[(&names[0], "0")], None), (&[(&names[1], "42")], None)]);
+    }
+    assert_asks(&[
+        (
+            &[("x-ratelimit-remaining", "0"), ("ratelimit-reset", "42")],
+            None,
+        ),
+        (
+            &[
+                ("x-credit-remaining", "0"),
+                ("x-credit-reset", "2023-11-14T22:13:25Z"),
+            ],
+            None,
+        ),
+    ]);
+}
+
+#[test]
+fn discords_relative_reset_is_preferred() {
+    let headers = [
+        ("x-ratelimit-remaining", "0"),
+        ("x-ratelimit-reset", "1700000009"),
+        ("x-ratelimit-reset-after", "1.25"),
+    ];
+    assert_asks(&[(&headers, Some(1250))]);
+}
+
+#[test]
+fn of_openais_quotas_the_longest_spent_one_counts() {
+    for (requests, tokens, reset, expected) in [
+        ("0", "9", "1h2m0s", Some(20)),
+        ("0", "0", "1h2m0s", Some(3_720_000)),
+        ("9", "0", "1.5s", Some(1500)),
+        ("9", "0", "2000µs", Some(2)),
+        ("9", "0", "7", Some(7000)),
+        ("9", "9", "1.5s", None),
+        ("9", "0", "-1s", None),
+        ("9", "0", "18446744073709551615s1000ms", None),
+    ] {
+        let headers = [
+            ("x-ratelimit-remaining-requests", requests),
+            ("x-ratelimit-reset-requests", "20ms"),
+            ("x-ratelimit-remaining-tokens", tokens),
+            ("x-ratelimit-reset-tokens", reset),
+        ];
+        assert_asks(&[(&headers, expected)]);
+    }
+}
+
+#[test]
+fn anthropics_resets_are_rfc_3339() {
+    for (reset, expected) in [
+        ("2023-11-14T22:13:25Z", Some(5000)),
+        ("2023-11-14T22:13:24.5Z", Some(4500)),
+        ("2023-11-15T00:43:25+02:30", Some(5000)),
+        ("2023-11-14T17:13:25-05:00", Some(5000)),
+        ("2023-11-14T22:13:19Z", None),
+        ("soon", None),
+    ] {
+        let headers = [
+            ("anthropic-ratelimit-requests-remaining", "3"),
+            ("anthropic-ratelimit-requests-reset", "2023-11-14T23:00:00Z"),
+            ("anthropic-ratelimit-input-tokens-remaining", "0"),
+            ("anthropic-ratelimit-input-tokens-reset", reset),
+        ];
+        assert_asks(&[(&headers, expected)]);
+    }
+}
+
+#[test]
+fn the_ietf_field_is_a_list_of_quotas() {
+    for (value, expected) in [
+        (r#""default";r=0;t=30"#, Some(30_000)),
+        (
+            r#""burst";r=0;t=2, "day"; t=900; r=5, "hour";t=60;pk=:YQ==:;r=0"#,
+            Some(60_000),
+        ),
+        (r#""a,b";r=0;t=3"#, Some(3000)),
+        (r#""a\\";r=0;t=3"#, Some(3000)),
+        (r#""a\";r=0;t=9;";r=1;t=3"#, None),
+        (r#""a";r=0, "b";t=3"#, None),
+        ("limit=100, remaining=0, reset=5", Some(5000)),
+        ("limit=100, remaining=1, reset=5", None),
+    ] {
+        assert_asks(&[(&[("ratelimit", value)], expected)]);
+    }
+}
+
+#[test]
+fn without_a_date_the_local_clock_serves() {
+    let in_an_hour = SystemTime::now()
+        .duration_since(UNIX_EPOCH)
+        .unwrap()
+        .as_secs()
+        + 3600;
+    let reset = in_an_hour.to_string();
+    let headers = [
+        ("date", "today"),
+        ("ratelimit-remaining", "0"),
+        ("ratelimit-reset", &reset),
+    ];
+
+    assert!((1800..=3600).contains(&asked(&headers).unwrap().as_secs()));
+}
+
+#[test]
+fn a_hook_is_told_the_wait() {
+    #[whackamole(on_error = |ctx| *told = ctx.retry_after())]
+    fn fail(told: &mut Option<Duration>) -> whackamole::Result<()> {
+        Err(checked_error(404, &[("retry-after", "3")]))
+    }
+
+    let mut told = None;
+    fail(&mut told).unwrap_err();
+    assert_eq!(told, Some(Duration::from_secs(3)));
+}
