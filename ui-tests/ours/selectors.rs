@@ -85,6 +85,26 @@ fn always_raised() -> reqwest::Result<u8> {
     Ok(1)
 }
 
+#[whackamole(suppress = [default])]
+fn default_in_a_policy() -> reqwest::Result<()> {
+    Ok(())
+}
+
+#[whackamole(raise = [rate_limited])]
+fn other_word_for_throttled() -> reqwest::Result<()> {
+    Ok(())
+}
+
+#[whackamole(suppress = [5xx, !throttled])]
+fn throttled_is_not_included() -> reqwest::Result<()> {
+    Ok(())
+}
+
+#[whackamole(retry(on = [default, !404]))]
+fn not_among_the_defaults() -> reqwest::Result<()> {
+    Ok(())
+}
+
 fn main() -> reqwest::Result<()> {
     let _: Option<u8> = misspelt()?;
     let _: Option<u8> = variant()?;

@@ -75,11 +75,17 @@ fn arbitrary_arguments_leave_a_function_with_the_rewritten_signature() {
 
 /// A selector's text, and all that it names.
 fn arbitrary_selector(rng: &mut fastrand::Rng) -> (String, Vec<String>) {
-    let codes = |range: std::ops::Range<u16>| range.map(|code| code.to_string()).collect();
+    let codes = |range: std::ops::Range<u16>| {
+        let throttled = range.contains(&403).then(|| "403-with-wait".to_owned());
+        range
+            .map(|code| code.to_string())
+            .chain(throttled)
+            .collect()
+    };
     let kinds = |names: &[&str]| names.iter().map(|&name| name.to_owned()).collect();
     let first = rng.u16(400..600);
     let end = rng.u16(first + 1..=600);
-    match rng.u8(..9) {
+    match rng.u8(..10) {
         0 => (first.to_string(), codes(first..first + 1)),
         1 => (format!("{first}..{end}"), codes(first..end)),
         2 => (format!("{first}..={}", end - 1), codes(first..end)),
@@ -91,6 +97,7 @@ fn arbitrary_selector(rng: &mut fastrand::Rng) -> (String, Vec<String>) {
         ),
         6 => ("timeout".into(), kinds(&["timeout"])),
         7 => ("redirect".into(), kinds(&["redirect"])),
+        8 => ("throttled".into(), kinds(&["429", "403-with-wait"])),
         _ => ("decode".into(), kinds(&["decode"])),
     }
 }

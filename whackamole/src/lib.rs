@@ -61,7 +61,7 @@ pub use crate::failure::found::Failure;
 pub use crate::failure::kind::ErrorKind;
 pub use crate::policy::context::ErrorContext;
 pub use crate::policy::definition::Policy;
-pub use crate::policy::selection::SelectionError;
+pub use crate::policy::mistake::SelectionError;
 #[cfg(feature = "retry")]
 pub use crate::retry::settings::Retry;
 pub use crate::send::checked::SendChecked;
@@ -108,6 +108,8 @@ pub use crate::send::checked::SendChecked;
 /// | `StatusCode::GONE` | Any path to a const `StatusCode` |
 /// | `timeout`, `connect`, `transport`, `redirect`, `decode`, `builder` | An [`ErrorKind`](crate::ErrorKind); `raise` cannot name the last two |
 /// | `network` | `timeout`, `connect` and `transport` |
+/// | `throttled` | A 429, or a 403 that asks for a wait |
+/// | `default` | In a retry's `on` only: the default list |
 /// | `!SELECTOR` | Takes it out of the rest of the list, wherever it stands |
 #[doc(inline)]
 pub use whackamole_macros::whackamole;

@@ -50,6 +50,11 @@ impl List {
                     );
                     errors.add(stream(written), message);
                 }
+                Ok(Selector::Word("default", _)) if argument.name != "on" => errors.add(
+                    stream(written),
+                    "`default` is what a retry tries again, and only its `on` takes it: list the \
+                     statuses and kinds, as in `[throttled, 5xx, network]`",
+                ),
                 Ok(selector) if negated => list.excluded.push((stream(written), selector)),
                 Ok(selector) => list.included.push(selector),
                 Err(error) => errors.push(error),

@@ -10,14 +10,19 @@ use super::suggest;
 use crate::tokens::{is_punct, stream};
 
 /// Each word, with the cases that it stands for. The runtime has a const of its name in capitals.
-const WORDS: [(&str, &[&str]); 7] = [
-    ("timeout", &["timeout"]),
-    ("connect", &["connect"]),
-    ("transport", &["transport"]),
-    ("network", &["timeout", "connect", "transport"]),
-    ("redirect", &["redirect"]),
-    ("decode", &["decode"]),
-    ("builder", &["builder"]),
+pub const WORDS: [(&str, &str); 9] = [
+    ("timeout", "timeout"),
+    ("connect", "connect"),
+    ("transport", "transport"),
+    ("network", "timeout connect transport"),
+    ("redirect", "redirect"),
+    ("decode", "decode"),
+    ("builder", "builder"),
+    ("throttled", "429 403-with-wait"),
+    (
+        "default",
+        "408 429 403-with-wait 500 502 503 504 520 521 522 523 524 529 timeout connect transport",
+    ),
 ];
 
 /// What a selector matches, as far as the checks of a list need to know.
@@ -25,7 +30,7 @@ pub type Cases = BTreeSet<String>;
 
 pub enum Selector {
     Statuses(RangeInclusive<u16>),
-    Word(&'static str, &'static [&'static str]),
+    Word(&'static str, &'static str),
     /// A const `StatusCode`, whose value only const evaluation knows.
     Path(ExprPath),
 }
@@ -33,8 +38,17 @@ pub enum Selector {
 impl Selector {
     pub fn cases(&self) -> Option<Cases> {
         match self {
-            Self::Statuses(codes) => Some(codes.clone().map(|code| code.to_string()).collect()),
-            Self::Word(_, cases) => Some(cases.iter().map(|&case| case.to_owned()).collect()),
+            Self::Statuses(codes) => {
+                let throttled = codes.contains(&403).then(|| "403-with-wait".to_owned());
+                Some(
+                    codes
+                        .clone()
+                        .map(|code| code.to_string())
+                        .chain(throttled)
+                        .collect(),
+                )
+            }
+            Self::Word(_, cases) => Some(cases.split(' ').map(str::to_owned).collect()),
             Self::Path(_) => None,
         }
     }
@@ -164,11 +178,13 @@ fn word_or_path(path: ExprPath) -> Result<Selector> {
         "client_error" => Some("4xx"),
         "server_error" => Some("5xx"),
         "dns" | "tls" => Some("connect"),
+        "rate_limit" | "rate_limited" | "ratelimit" | "ratelimited" => Some("throttled"),
         "json" => Some("decode"),
         "body" => Some("transport"),
         _ => suggest::closest(word, &words),
     };
-    let known = [&["404", "500..=504", "5xx", "StatusCode::GONE"][..], &words].concat();
+    let examples = ["404", "500..=504", "5xx", "StatusCode::GONE"].into_iter();
+    let known = Vec::from_iter(examples.chain(words).filter(|&word| word != "default"));
     let message = suggest::unknown("selector", &segments.join("::"), meant, &known);
     Err(Error::new_spanned(path, message))
 }

@@ -6,8 +6,8 @@ use reqwest::StatusCode;
 
 use crate::failure::kind::ErrorKind;
 use crate::policy::context::ErrorContext;
-use crate::policy::selection::SelectionError;
-use crate::policy::selection::{Mistake, Selection};
+use crate::policy::mistake::{Mistake, SelectionError};
+use crate::policy::selection::Selection;
 
 /// Which HTTP errors to suppress, and the hooks to tell.
 ///
@@ -93,6 +93,8 @@ impl Policy {
     }
 
     /// Whether a response with this status is suppressed. False outside 400 to 599.
+    ///
+    /// For a 403, it speaks of one that asks for no wait.
     #[must_use]
     pub const fn suppresses_status(&self, status: StatusCode) -> bool {
         self.suppressed.has_status(status)
@@ -101,7 +103,7 @@ impl Policy {
     /// Whether every error of this kind is suppressed.
     #[must_use]
     pub const fn suppresses_kind(&self, kind: ErrorKind) -> bool {
-        self.suppressed.has_kind(kind)
+        self.suppressed.contains(Selection::kind(kind))
     }
 
     #[inline]

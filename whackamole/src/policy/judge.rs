@@ -99,7 +99,7 @@ fn tolerates(
     call: Call,
     on_error: impl ErrorHook,
 ) -> bool {
-    let tolerated = failure.filter(|&failure| policy.suppressed.selects(failure));
+    let tolerated = failure.filter(|failure| policy.suppressed.selects(failure));
     if let Some(failure) = failure {
         let context = ErrorContext {
             failure,

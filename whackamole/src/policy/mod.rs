@@ -5,4 +5,6 @@ pub(crate) mod definition;
 #[cfg(feature = "tracing")]
 pub(crate) mod events;
 pub(crate) mod judge;
+pub(crate) mod mistake;
 pub(crate) mod selection;
+mod spelling;

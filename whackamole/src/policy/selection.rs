@@ -1,55 +1,70 @@
-//! The set of errors that a selector list stands for.
-
-use std::fmt;
+//! The set of failures that a selector list stands for.
 
 use reqwest::StatusCode;
 
 use crate::failure::found::Failure;
 use crate::failure::kind::ErrorKind;
+use crate::policy::mistake::{Mistake, SelectionError};
 
-const FIRST_STATUS: u16 = 400;
-const LAST_STATUS: u16 = 599;
+pub(super) const FIRST_STATUS: u16 = 400;
+pub(super) const LAST_STATUS: u16 = 599;
 
-const KINDS_WITHOUT_STATUS: [ErrorKind; 6] = [
-    ErrorKind::Timeout,
-    ErrorKind::Connect,
-    ErrorKind::Transport,
-    ErrorKind::Redirect,
-    ErrorKind::Decode,
-    ErrorKind::Builder,
-];
+/// What is left to tell apart once each status has a bit. Every failure is exactly one of these or
+/// one status, so that a selector which cuts across kinds is still a plain set.
+#[derive(Clone, Copy)]
+enum Case {
+    /// The status 403 has this bit and its own.
+    ThrottledBy403,
+    Timeout,
+    Connect,
+    Transport,
+    Redirect,
+    Decode,
+    Builder,
+}
 
-/// One bit for each error status and each kind, so a lookup costs the same for any list.
+/// A set of bits, so a lookup costs the same for any list.
 #[doc(hidden)]
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Selection([u64; 4]);
+pub struct Selection([u32; 7]);
 
 impl Selection {
-    pub const NONE: Self = Self([0; 4]);
+    pub const NONE: Self = Self([0; 7]);
 
-    pub const TIMEOUT: Self = Self::NONE.with_kind(ErrorKind::Timeout);
-    pub const CONNECT: Self = Self::NONE.with_kind(ErrorKind::Connect);
-    pub const TRANSPORT: Self = Self::NONE.with_kind(ErrorKind::Transport);
+    pub const TIMEOUT: Self = Self::case(Case::Timeout);
+    pub const CONNECT: Self = Self::case(Case::Connect);
+    pub const TRANSPORT: Self = Self::case(Case::Transport);
     pub const NETWORK: Self = Self::TIMEOUT.with(Self::CONNECT).with(Self::TRANSPORT);
-    pub const REDIRECT: Self = Self::NONE.with_kind(ErrorKind::Redirect);
-    pub const DECODE: Self = Self::NONE.with_kind(ErrorKind::Decode);
-    pub const BUILDER: Self = Self::NONE.with_kind(ErrorKind::Builder);
+    pub const REDIRECT: Self = Self::case(Case::Redirect);
+    pub const DECODE: Self = Self::case(Case::Decode);
+    pub const BUILDER: Self = Self::case(Case::Builder);
+    pub const THROTTLED: Self = Self::statuses(429, 429).with(Self::case(Case::ThrottledBy403));
+
+    /// What a retry's `on` is unless it is set. 520 to 524 are Cloudflare's, and 529 is Anthropic's.
+    pub const DEFAULT: Self = Self::statuses(408, 408)
+        .with(Self::THROTTLED)
+        .with(Self::statuses(500, 500))
+        .with(Self::statuses(502, 504))
+        .with(Self::statuses(520, 524))
+        .with(Self::statuses(529, 529))
+        .with(Self::NETWORK);
 
     const STATUSES: Self = Self::statuses(FIRST_STATUS, LAST_STATUS);
 
     /// What `raise` suppresses unless it is listed.
-    pub(crate) const TOLERABLE: Self = Self::STATUSES
-        .with(Self::NETWORK)
-        .with_kind(ErrorKind::Redirect);
+    pub(crate) const TOLERABLE: Self = Self::STATUSES.with(Self::NETWORK).with(Self::REDIRECT);
 
     pub(crate) fn from_values(
         statuses: impl IntoIterator<Item = u16>,
         kinds: impl IntoIterator<Item = ErrorKind>,
     ) -> Result<Self, SelectionError> {
-        let kinds = kinds.into_iter().fold(Self::NONE, Self::with_kind);
+        let kinds = kinds
+            .into_iter()
+            .map(Self::kind)
+            .fold(Self::NONE, Self::with);
         statuses.into_iter().try_fold(kinds, |selection, code| {
             if is_error_status(code) {
-                Ok(selection.with_statuses(code, code))
+                Ok(selection.with(Self::statuses(code, code)))
             } else {
                 Err(SelectionError(Mistake::NotAnErrorStatus(code)))
             }
@@ -58,72 +73,93 @@ impl Selection {
 
     /// Both ends must be error statuses.
     #[must_use]
-    pub const fn statuses(first: u16, last: u16) -> Self {
-        Self::NONE.with_statuses(first, last)
-    }
-
-    #[must_use]
-    pub const fn with_statuses(mut self, mut first: u16, last: u16) -> Self {
+    pub const fn statuses(mut first: u16, last: u16) -> Self {
+        let mut selection = if first <= 403 && 403 <= last {
+            Self::case(Case::ThrottledBy403)
+        } else {
+            Self::NONE
+        };
         while first <= last {
-            self = self.with_bit(status_bit(first));
+            selection = selection.with_bit(status_bit(first));
             first += 1;
         }
-        self
+        selection
     }
 
-    #[must_use]
-    pub const fn with_kind(self, kind: ErrorKind) -> Self {
+    pub(super) const fn kind(kind: ErrorKind) -> Self {
         match kind {
-            ErrorKind::Status => self.with(Self::STATUSES),
-            _ => self.with_bit(kind_bit(kind)),
+            ErrorKind::Status => Self::STATUSES,
+            ErrorKind::Timeout => Self::TIMEOUT,
+            ErrorKind::Connect => Self::CONNECT,
+            ErrorKind::Transport => Self::TRANSPORT,
+            ErrorKind::Redirect => Self::REDIRECT,
+            ErrorKind::Decode => Self::DECODE,
+            ErrorKind::Builder => Self::BUILDER,
         }
+    }
+
+    const fn case(case: Case) -> Self {
+        Self::NONE.with_bit(case_bit(case))
     }
 
     #[must_use]
     pub const fn with(self, other: Self) -> Self {
-        let (Self(a), Self(b)) = (self, other);
-        Self([a[0] | b[0], a[1] | b[1], a[2] | b[2], a[3] | b[3]])
+        let (Self(mut words), mut i) = (self, 0);
+        while i < words.len() {
+            words[i] |= other.0[i];
+            i += 1;
+        }
+        Self(words)
     }
 
     #[must_use]
     pub const fn without(self, other: Self) -> Self {
-        let (Self(a), Self(b)) = (self, other);
-        Self([a[0] & !b[0], a[1] & !b[1], a[2] & !b[2], a[3] & !b[3]])
+        let (Self(mut words), mut i) = (self, 0);
+        while i < words.len() {
+            words[i] &= !other.0[i];
+            i += 1;
+        }
+        Self(words)
     }
 
     pub(crate) const fn is_empty(self) -> bool {
-        matches!(self.0, [0, 0, 0, 0])
+        matches!(self, Self([0, 0, 0, 0, 0, 0, 0]))
     }
 
     pub(crate) const fn overlaps(self, other: Self) -> bool {
         !self.without(self.without(other)).is_empty()
     }
 
-    pub(crate) const fn has_status(&self, status: StatusCode) -> bool {
+    pub(super) const fn contains(self, other: Self) -> bool {
+        other.without(self).is_empty()
+    }
+
+    /// For a 403, this speaks of one that asks for no wait.
+    pub(super) const fn has_status(&self, status: StatusCode) -> bool {
         is_error_status(status.as_u16()) && self.has_bit(status_bit(status.as_u16()))
     }
 
-    pub(crate) const fn has_kind(&self, kind: ErrorKind) -> bool {
-        match kind {
-            ErrorKind::Status => Self::STATUSES.without(*self).is_empty(),
-            _ => self.has_bit(kind_bit(kind)),
-        }
-    }
-
-    pub(crate) fn selects(&self, failure: Failure<'_>) -> bool {
-        match failure.status() {
-            Some(status) => self.has_status(status),
-            None => self.has_kind(failure.kind()),
-        }
+    pub(crate) fn selects(&self, failure: &Failure<'_>) -> bool {
+        let case = match (failure.status(), failure.kind()) {
+            (Some(StatusCode::FORBIDDEN), _) if failure.is_throttled() => Case::ThrottledBy403,
+            (status, ErrorKind::Status) => return status.is_some_and(|it| self.has_status(it)),
+            (_, ErrorKind::Timeout) => Case::Timeout,
+            (_, ErrorKind::Connect) => Case::Connect,
+            (_, ErrorKind::Transport) => Case::Transport,
+            (_, ErrorKind::Redirect) => Case::Redirect,
+            (_, ErrorKind::Decode) => Case::Decode,
+            (_, ErrorKind::Builder) => Case::Builder,
+        };
+        self.has_bit(case_bit(case))
     }
 
     const fn with_bit(mut self, bit: usize) -> Self {
-        self.0[bit / 64] |= 1 << (bit % 64);
+        self.0[bit / 32] |= 1 << (bit % 32);
         self
     }
 
     const fn has_bit(&self, bit: usize) -> bool {
-        self.0[bit / 64] & (1 << (bit % 64)) != 0
+        self.0[bit / 32] & (1 << (bit % 32)) != 0
     }
 }
 
@@ -135,44 +171,6 @@ const fn status_bit(code: u16) -> usize {
     (code - FIRST_STATUS) as usize
 }
 
-const fn kind_bit(kind: ErrorKind) -> usize {
-    status_bit(LAST_STATUS) + 1 + kind as usize
-}
-
-/// Prints a selector list: `[404, 500..=504, timeout]`.
-impl fmt::Debug for Selection {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut entries = f.debug_list();
-        let codes: Vec<u16> = (FIRST_STATUS..=LAST_STATUS)
-            .filter(|&code| self.has_bit(status_bit(code)))
-            .collect();
-        for run in codes.chunk_by(|code, next| code + 1 == *next) {
-            match run {
-                [first, .., last] => entries.entry(&(first..=last)),
-                single => entries.entries(single),
-            };
-        }
-        for kind in KINDS_WITHOUT_STATUS {
-            if self.has_kind(kind) {
-                entries.entry(&format_args!("{kind}"));
-            }
-        }
-        entries.finish()
-    }
-}
-
-/// A list of statuses and kinds, given at run time, that the attribute would not compile.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error(transparent)]
-pub struct SelectionError(pub(crate) Mistake);
-
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum Mistake {
-    #[error("{0} is not an error status: use 400 to 599")]
-    NotAnErrorStatus(u16),
-    #[error(
-        "a policy with nothing to raise would suppress nearly every error: \
-         if that is meant, list them with `Policy::suppress`"
-    )]
-    NothingToRaise,
+const fn case_bit(case: Case) -> usize {
+    status_bit(LAST_STATUS) + 1 + case as usize
 }

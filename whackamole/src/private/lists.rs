@@ -33,7 +33,7 @@ pub const fn status(status: StatusCode) -> Selection {
         is_error_status(code),
         "this is not an error status: reqwest makes errors of 400 to 599 only"
     );
-    Selection::NONE.with_statuses(code, code)
+    Selection::statuses(code, code)
 }
 
 #[must_use]

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use crate::failure::kind::ErrorKind;
+use crate::policy::mistake::SelectionError;
 use crate::policy::selection::Selection;
-use crate::policy::selection::SelectionError;
 
 /// When to run a function again, and how long to wait first.
 ///
@@ -17,7 +17,7 @@ use crate::policy::selection::SelectionError;
 /// | [`delay`](Self::delay) | `100ms` |
 /// | [`max_delay`](Self::max_delay) | `30s` |
 /// | [`deadline`](Self::deadline) | None |
-/// | [`on`](Self::on) | `[408, 429, 500, 502, 503, 504, network]` |
+/// | [`on`](Self::on) | `[408, throttled, 500, 502..=504, 520..=524, 529, network]` |
 ///
 /// ```
 /// use std::time::Duration;
@@ -46,11 +46,7 @@ impl Retry {
         delay: Duration::from_millis(100),
         max_delay: Duration::from_secs(30),
         deadline: None,
-        on: Selection::NETWORK
-            .with_statuses(408, 408)
-            .with_statuses(429, 429)
-            .with_statuses(500, 500)
-            .with_statuses(502, 504),
+        on: Selection::DEFAULT,
     };
 
     /// The default settings.

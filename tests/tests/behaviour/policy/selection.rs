@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use reqwest::StatusCode;
 use whackamole::ErrorKind::{self, Builder, Connect, Decode, Redirect, Status, Timeout, Transport};
 use whackamole::{Policy, policy, whackamole};
-use whackamole_tests::client;
+use whackamole_tests::{checked_error, client};
 use wiremock::{Mock, MockServer, Request, ResponseTemplate, matchers::any};
 
 const KINDS: [ErrorKind; 6] = [Timeout, Connect, Transport, Redirect, Decode, Builder];
@@ -170,5 +170,48 @@ fn a_run_time_list_is_held_to_the_attributes_rules() {
                 .to_string()
                 .contains("would suppress nearly every error")
         );
+    }
+}
+
+#[test]
+fn throttled_is_a_429_or_a_403_that_asks_for_a_wait() {
+    let date = ("date", "Tue, 14 Nov 2023 22:13:20 GMT");
+    let quota = |remaining, reset| {
+        vec![
+            date,
+            ("x-ratelimit-remaining", remaining),
+            ("x-ratelimit-reset", reset),
+        ]
+    };
+    for (code, headers, is_throttled) in [
+        (429, vec![], true),
+        (403, vec![("retry-after", "1")], true),
+        (403, quota("0", "1700000005"), true),
+        (403, quota("0", "1700000000"), true),
+        (403, quota("0", "1699999000"), false),
+        (403, quota("7", "1700000005"), false),
+        (403, vec![("retry-after", "0")], false),
+        (403, vec![], false),
+        (503, vec![("retry-after", "1")], false),
+    ] {
+        let error = std::sync::Arc::new(checked_error(code, &headers));
+        let verdicts = [
+            policy!(suppress = [throttled]),
+            policy!(raise = [throttled]),
+            policy!(suppress = [403, 429, 503, !throttled]),
+            policy!(suppress = [throttled, !429]),
+            policy!(suppress = [403]),
+        ]
+        .map(|policy| policy.apply(Err::<(), _>(error.clone())).is_ok());
+
+        let is_403 = code == 403;
+        let expected = [
+            is_throttled,
+            !is_throttled,
+            !is_throttled,
+            is_throttled && is_403,
+            is_403,
+        ];
+        assert_eq!(verdicts, expected, "{code} {headers:?}");
     }
 }

@@ -17,7 +17,10 @@ fn the_default_statuses_are_the_documented_ones() {
         let mut calls = 0;
         get(code, &mut calls).is_err() && calls == 3
     });
-    assert_eq!(Vec::from_iter(retried), [408, 429, 500, 502, 503, 504]);
+    assert_eq!(
+        Vec::from_iter(retried),
+        [408, 429, 500, 502, 503, 504, 520, 521, 522, 523, 524, 529]
+    );
 }
 
 #[test]
@@ -42,7 +45,7 @@ fn the_grammar_and_the_builder_agree() {
             attempts = 3,
             delay = 100ms,
             max_delay = 30s,
-            on = [408, 429, 500, 502..=504, network]
+            on = [408, throttled, 500, 502..=504, 520..=524, 529, network]
         )
     );
     assert!(built.on([200], []).is_err());
@@ -52,4 +55,13 @@ fn the_grammar_and_the_builder_agree() {
 #[should_panic(expected = "`attempts` counts the first call too, so it must be at least 1")]
 fn zero_attempts_are_refused_at_run_time_too() {
     let _ = Retry::new().attempts(0);
+}
+
+#[test]
+fn default_stands_for_the_default_list() {
+    assert_eq!(retry!(on = [default]), Retry::new());
+    assert_eq!(
+        retry!(on = [default, 409, !5xx, !network]),
+        retry!(on = [408, 409, throttled])
+    );
 }
