@@ -6,11 +6,13 @@
     clippy::must_use_candidate
 )]
 
+mod canned;
 mod manual;
 mod server;
 
 use std::time::Duration;
 
+pub use crate::canned::checked;
 pub use crate::server::{ClosedPort, Reply, Server, Then};
 
 /// Ends a test that would hang, and is too long to end any other.

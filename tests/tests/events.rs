@@ -4,11 +4,26 @@ use std::io;
 use std::sync::{Arc, Mutex};
 
 use serde_json::{Value, json};
-use whackamole::whackamole;
-use whackamole_tests::{Reply, Server, blocking_client};
+use whackamole::{Batch, whackamole};
+use whackamole_tests::{Reply, Server, blocking_client, checked};
 
 #[derive(Clone, Default)]
 struct Log(Arc<Mutex<Vec<u8>>>);
+
+impl Log {
+    fn subscribe() -> (Self, tracing::subscriber::DefaultGuard) {
+        let log = Self::default();
+        let writer = log.clone();
+        let subscriber = tracing_subscriber::fmt()
+            .json()
+            .with_writer(move || writer.clone());
+        (log, tracing::subscriber::set_default(subscriber.finish()))
+    }
+
+    fn text(&self) -> String {
+        String::from_utf8(self.0.lock().unwrap().clone()).unwrap()
+    }
+}
 
 impl io::Write for Log {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
@@ -31,12 +46,7 @@ fn fetch(url: &str) -> reqwest::Result<u8> {
 
 #[test]
 fn each_retried_suppressed_or_raised_error_is_one_event() {
-    let log = Log::default();
-    let writer = log.clone();
-    tracing_subscriber::fmt()
-        .json()
-        .with_writer(move || writer.clone())
-        .init();
+    let (log, _subscribed) = Log::subscribe();
     let server = Server::replying([
         Reply::status(200),
         Reply::status(503),
@@ -48,7 +58,7 @@ fn each_retried_suppressed_or_raised_error_is_one_event() {
     let results = [fetch(&url).ok(), fetch(&url).ok(), fetch(&url).ok()];
 
     assert_eq!(results, [Some(Some(7)), Some(None), None]);
-    let log = String::from_utf8(log.0.lock().unwrap().clone()).unwrap();
+    let log = log.text();
     assert!(!log.contains("secret"), "{log}");
     let events = log
         .lines()
@@ -80,4 +90,27 @@ fn each_retried_suppressed_or_raised_error_is_one_event() {
             json!(["ERROR", "HTTP error raised", "transport", null, 2, null]),
         ]
     );
+}
+
+#[tokio::test(start_paused = true)]
+async fn each_pause_and_each_cut_is_one_event() {
+    #[whackamole(suppress = [429])]
+    async fn refused(after: u64) -> whackamole::Result<u16> {
+        tokio::time::sleep(std::time::Duration::from_millis(after)).await;
+        checked(429, &[("retry-after", "5")]).await
+    }
+
+    let (log, _subscribed) = Log::subscribe();
+    let _ = Batch::new([10, 20, 30, 2010]).adaptive().run(refused).await;
+
+    let text = log.text();
+    let events = text
+        .lines()
+        .map(|line| serde_json::from_str::<Value>(line).unwrap());
+    let fields = events
+        .filter(|event| event["level"] == "INFO")
+        .map(|it| it["fields"].clone());
+    let paused = json!({ "message": "batch paused", "wait": "5s" });
+    let cut = json!({ "message": "batch rate cut", "rate": 2.0 });
+    assert_eq!(Vec::from_iter(fields), [paused.clone(), cut, paused]);
 }

@@ -10,7 +10,11 @@ mod failure {
 }
 
 mod pace {
+    mod adaptive;
+    mod gate;
     mod pause;
+    pub mod script;
+    mod stop;
 }
 
 mod policy {

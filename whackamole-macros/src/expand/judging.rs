@@ -153,9 +153,15 @@ impl<'a> Judging<'a> {
         } = self;
         let [result, attempts, wait] =
             ["__result", "__attempts", "__wait"].map(|it| self.local(it));
-        let sleep = match self.output.shape {
-            Shape::Sync => quote!(#private::sleep_blocking(#wait)),
-            _ => quote!(#private::sleep(#wait).await),
+        let (kept, waited) = match self.output.shape {
+            Shape::Sync => (
+                quote!(#result),
+                quote!(#attempts.wait_blocking(#wait, #result)),
+            ),
+            _ => (
+                quote!(#private::probe(&#result).keep(#result)),
+                quote!(#attempts.wait(#wait, #result).await),
+            ),
         };
         let generics = self.error_generics();
         let borrowed = quote_spanned!(result.span()=> &#result);
@@ -164,18 +170,20 @@ impl<'a> Judging<'a> {
             quote!(Attempts::wait_after #generics),
             quote!(&mut #attempts, #borrowed, #function, #on_retry),
         );
-        // The error is dropped before the wait, so it need not be `Send`.
+        // The inner block ends before the wait, so that neither `T` nor `E` need be `Send`.
         let statements = quote! {
             let mut #attempts = #private::Attempts::start(#retry);
             let #result = loop {
-                let #wait = {
+                let (#wait, #result) = {
                     let #result = #attempt;
                     match #next_wait {
-                        ::core::option::Option::Some(#wait) => #wait,
+                        ::core::option::Option::Some(#wait) => (#wait, #kept),
                         ::core::option::Option::None => break #result,
                     }
                 };
-                #sleep;
+                if let ::core::option::Option::Some(#result) = #waited {
+                    break ::core::result::Result::Err(#result);
+                }
             };
         };
         (statements, quote!(#attempts.number()))

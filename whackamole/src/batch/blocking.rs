@@ -1,24 +1,26 @@
 //! Drives a batch on scoped threads.
 
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::{Mutex, PoisonError, mpsc};
+use std::sync::{Arc, Mutex, mpsc};
 use std::task::{Context, Waker};
 use std::thread;
 use std::time::Duration;
 
 use crate::batch::outcome::Outcome;
+use crate::batch::progress::Progress;
 use crate::batch::report::Report;
 use crate::batch::report::ReportBuilder;
 use crate::batch::scheduler::{Entry, Input, Scheduler, Step};
-use crate::batch::summary::Progress;
-use crate::pace::call::{LISTENER, Listener};
+use crate::pace::alarm::Alarm;
+use crate::pace::call::{CALL, Call};
+use crate::pace::shared::lock;
 
-type Job<Item> = (Input<Item>, Listener);
+type Job<Item> = (Input<Item>, Arc<Call>);
 
 pub(super) fn run<I, Item, P, S, T, E>(
     mut scheduler: Scheduler<I, Item, P, S>,
     mut report: ReportBuilder<Item, T, E>,
-    call: &(impl Fn(Item) -> Result<Option<T>, E> + Sync),
+    function: &(impl Fn(Item) -> Result<Option<T>, E> + Sync),
 ) -> Report<Item, T, E>
 where
     I: Iterator<Item = Item>,
@@ -34,25 +36,28 @@ where
     thread::scope(move |scope| {
         let (finished, entries) = mpsc::channel();
         let mut workers = 0;
-        let mut patience = Duration::ZERO;
+        let alarm = Alarm::new();
+        let waker = Waker::from(alarm.clone());
         loop {
             // Before each start, so that nothing starts behind an error that is already there.
-            while let Ok(entry) = entries.recv_timeout(std::mem::take(&mut patience)) {
+            for entry in entries.try_iter() {
                 let entry: Entry<Item, T, E> = unwind_or(entry);
                 scheduler.finish(&entry.1);
                 report.insert(entry);
             }
-            match scheduler.step(&mut Context::from_waker(Waker::noop())) {
-                Step::Start(input, listener) => {
+            match scheduler.step(&mut Context::from_waker(&waker), alarm.now()) {
+                Step::Start(input, call) => {
                     if workers < scheduler.in_flight() {
                         workers += 1;
-                        let finished = finished.clone();
-                        scope.spawn(move || work(queue, call, &finished));
+                        let (finished, waker) = (finished.clone(), waker.clone());
+                        scope.spawn(move || work(queue, function, &finished, &waker));
                     }
-                    jobs.send((input, listener))
+                    jobs.send((input, call))
                         .expect("the queue outlives the scope");
                 }
-                Step::Wait(limit) => patience = limit.unwrap_or(Duration::MAX),
+                Step::Wait(until) => {
+                    alarm.sleep(until.map_or(Duration::MAX, |it| it - alarm.now()));
+                }
                 Step::Skip(input) => report.insert((input, Outcome::NotStarted)),
                 Step::Done => return report.finish(scheduler.summary()),
             }
@@ -66,20 +71,20 @@ fn unwind_or<T>(result: thread::Result<T>) -> T {
 
 fn work<Item: Clone, T, E>(
     queue: &Mutex<mpsc::Receiver<Job<Item>>>,
-    call: &impl Fn(Item) -> Result<Option<T>, E>,
+    function: &impl Fn(Item) -> Result<Option<T>, E>,
     finished: &mpsc::Sender<thread::Result<Entry<Item, T, E>>>,
+    scheduler: &Waker,
 ) {
-    let next_job = || queue.lock().unwrap_or_else(PoisonError::into_inner).recv();
-    while let Ok((input, listener)) = next_job() {
+    let next_job = || lock(queue).recv();
+    while let Ok((input, call)) = next_job() {
         // The panic is resumed on the calling thread, so nobody sees broken state.
         let entry = panic::catch_unwind(AssertUnwindSafe(|| {
-            LISTENER.sync_scope(listener, || {
-                let result = call(input.item.clone());
-                (input, LISTENER.with(|heard| Outcome::new(result, heard)))
-            })
+            let result = CALL.sync_scope(call.clone(), || function(input.item.clone()));
+            (input, Outcome::new(result, &call))
         }));
         if finished.send(entry).is_err() {
             return;
         }
+        scheduler.wake_by_ref();
     }
 }

@@ -6,10 +6,11 @@ use std::task::Poll;
 use std::time::Duration;
 
 use crate::batch::blocking;
+use crate::batch::progress::Progress;
 use crate::batch::report::{Report, ReportBuilder};
 use crate::batch::scheduler::{Limits, Scheduler};
 use crate::batch::stream::Outcomes;
-use crate::batch::summary::Progress;
+use crate::pace::settings::{FOREVER, Pacing};
 
 /// Calls a function once for each input, several at a time.
 ///
@@ -36,9 +37,9 @@ use crate::batch::summary::Progress;
 /// }
 /// ```
 ///
-/// When a call gets a `Retry-After` through [`send_checked`](crate::SendChecked), nothing new
-/// starts until it has passed. Concurrency then climbs back from one, over as long as the pause
-/// lasted, or 5 s at most.
+/// Every attempt, first or retried, passes one gate. When a server asks for a wait, the gate stays
+/// shut until it has passed. Concurrency then climbs back from one, over as long as the pause
+/// lasted, or 5 s at most. [`rate`](Self::rate) and [`adaptive`](Self::adaptive) space attempts out.
 ///
 /// `P` and `S` are the types of the progress callback and the stop signal.
 #[must_use = "a batch does nothing until it is run"]
@@ -55,10 +56,14 @@ impl<I: Iterator> Batch<I> {
         Self {
             items: items.into_iter(),
             limits: Limits {
-                concurrency: 16,
+                pacing: Pacing {
+                    concurrency: 16,
+                    max_pause: Duration::from_secs(60),
+                    interval: Duration::ZERO,
+                    is_adaptive: false,
+                },
                 keep_going: false,
                 give_up_after: None,
-                max_pause: Duration::from_secs(60),
             },
             on_progress: |_| {},
             stop: future::pending(),
@@ -75,7 +80,7 @@ impl<I, P, S> Batch<I, P, S> {
     #[track_caller]
     pub fn concurrency(mut self, limit: usize) -> Self {
         assert!(limit > 0, "a batch's `concurrency` must be at least 1");
-        self.limits.concurrency = limit;
+        self.limits.pacing.concurrency = limit;
         self
     }
 
@@ -104,13 +109,40 @@ impl<I, P, S> Batch<I, P, S> {
         self
     }
 
-    /// Caps the pause that one `Retry-After` can cause. The default is 60 s; zero never pauses.
+    /// Spaces attempts evenly, retries included, so that at most `calls` start in each `per`.
+    ///
+    /// # Panics
+    ///
+    /// If `calls` or `per` is zero.
+    #[track_caller]
+    pub fn rate(mut self, calls: u32, per: Duration) -> Self {
+        assert!(calls > 0, "a batch's `rate` must allow at least 1 call");
+        assert!(!per.is_zero(), "a batch's `rate` needs a `per` above zero");
+        self.limits.pacing.interval = (per / calls).min(FOREVER);
+        self
+    }
+
+    /// Finds the rate that the server allows, from the errors that a policy or a retry sees.
+    ///
+    /// It runs free until the server pushes back, and a set [`rate`](Self::rate) is its ceiling.
+    /// Finding a limit means being refused now and then, so give the function a `retry`. If nothing
+    /// is answered for [`max_pause`](Self::max_pause) while it holds back, the batch gives up.
+    pub fn adaptive(mut self) -> Self {
+        self.limits.pacing.is_adaptive = true;
+        self
+    }
+
+    /// Caps the pause that one reply can cause. The default is 60 s; zero never pauses.
+    ///
+    /// A retry sits out an asked wait up to this long, whatever its `max_delay`.
     pub fn max_pause(mut self, max_pause: Duration) -> Self {
-        self.limits.max_pause = max_pause;
+        self.limits.pacing.max_pause = max_pause;
         self
     }
 
     /// Calls `callback` each time a call finishes.
+    ///
+    /// With a [`rate`](Self::rate) or [`adaptive`](Self::adaptive), also when a pause begins.
     pub fn on_progress<F: FnMut(Progress)>(self, callback: F) -> Batch<I, F, S> {
         Batch {
             items: self.items,
@@ -120,7 +152,9 @@ impl<I, P, S> Batch<I, P, S> {
         }
     }
 
-    /// Starts nothing new once `signal` has completed, whatever its output. That also ends a pause.
+    /// Starts nothing new once `signal` has completed, whatever its output.
+    ///
+    /// That also ends every wait. A call that was waiting to retry is judged by its last error.
     ///
     /// It replaces any earlier signal. Under [`run_blocking`](Self::run_blocking), the future must
     /// need no runtime.
@@ -134,7 +168,7 @@ impl<I, P, S> Batch<I, P, S> {
     }
 
     /// Like [`stop_on`](Self::stop_on), for a condition such as an `AtomicBool`. It is checked
-    /// before each call starts, and every 50 ms of a pause.
+    /// before each call starts, and every 50 ms of a pause or of a retry's wait.
     pub fn stop_when<F: FnMut() -> bool>(
         self,
         mut condition: F,

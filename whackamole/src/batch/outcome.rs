@@ -5,7 +5,7 @@ use std::fmt;
 use reqwest::StatusCode;
 
 use crate::failure::kind::ErrorKind;
-use crate::pace::call::Listener;
+use crate::pace::call::{Call, Suppressed};
 
 /// What became of one input.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,10 +22,11 @@ pub enum Outcome<T, E> {
 }
 
 impl<T, E> Outcome<T, E> {
-    pub(super) fn new(result: Result<Option<T>, E>, listener: &Listener) -> Self {
+    pub(super) fn new(result: Result<Option<T>, E>, call: &Call) -> Self {
+        let suppressed = call.finish(result.is_ok());
         match result {
             Ok(Some(value)) => Self::Succeeded(value),
-            Ok(None) => Self::Suppressed(Reason(listener.suppressed.get())),
+            Ok(None) => Self::Suppressed(Reason(suppressed)),
             Err(error) => Self::Raised(error),
         }
     }
@@ -36,7 +37,7 @@ impl<T, E> Outcome<T, E> {
 /// It is unknown when no policy produced the `None`, or when one did so on another task or thread.
 /// It displays as the status code, the kind, or `unknown`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Reason(Option<(ErrorKind, Option<StatusCode>)>);
+pub struct Reason(Suppressed);
 
 impl Reason {
     /// The suppressed error's kind, or `None` if the reason is unknown.

@@ -31,6 +31,18 @@ impl<Item, T, E> Report<Item, T, E> {
         self.summary.counts
     }
 
+    /// How many attempts were made: one for each call, and one for each retry.
+    #[must_use]
+    pub fn attempts(&self) -> u64 {
+        self.summary.attempts
+    }
+
+    /// How many attempts were `throttled`, as far as a policy or a retry saw.
+    #[must_use]
+    pub fn throttled(&self) -> u64 {
+        self.summary.throttled
+    }
+
     /// The share of all inputs that succeeded, from 0 to 1. It is 1 for an empty batch.
     #[must_use]
     #[expect(clippy::cast_precision_loss, reason = "a rate needs no more")]

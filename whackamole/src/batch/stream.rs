@@ -2,17 +2,18 @@
 
 use std::fmt;
 use std::pin::Pin;
+use std::sync::Arc;
 use std::task::{Context, Poll, ready};
-use std::time::Duration;
 
 use futures_util::stream::{FuturesUnordered, Stream, StreamExt};
 use tokio::task::futures::TaskLocalFuture;
-use tokio::time::{Sleep, sleep};
+use tokio::time::{Instant, Sleep, sleep_until};
 
 use crate::batch::outcome::Outcome;
+use crate::batch::progress::Progress;
 use crate::batch::scheduler::{Entry, Input, Scheduler, Step};
-use crate::batch::summary::{Counts, Ending, Progress};
-use crate::pace::call::{LISTENER, Listener};
+use crate::batch::summary::{Counts, Ending};
+use crate::pace::call::{CALL, Call};
 
 /// Calls that are ready at once would otherwise keep the task from ever yielding.
 const OUTCOMES_BETWEEN_YIELDS: u32 = 256;
@@ -54,12 +55,21 @@ impl<I, Item, P, S, F, Fut> Outcomes<I, Item, P, S, F, Fut> {
         self.scheduler.summary().counts
     }
 
-    fn poll_timer(&mut self, wait: Duration, cx: &mut Context<'_>) -> Poll<()> {
-        let fresh = sleep(wait);
+    /// How many attempts had been made at the last outcome, retries included.
+    pub fn attempts(&self) -> u64 {
+        self.scheduler.summary().attempts
+    }
+
+    /// How many of those were `throttled`.
+    pub fn throttled(&self) -> u64 {
+        self.scheduler.summary().throttled
+    }
+
+    fn poll_timer(&mut self, until: Instant, cx: &mut Context<'_>) -> Poll<()> {
         let timer = match &mut self.timer {
             // Keeping an earlier timer spares a registration each time a call wakes the task.
-            Some(timer) if timer.deadline() <= fresh.deadline() => timer,
-            slot => slot.insert(Box::pin(fresh)),
+            Some(timer) if timer.deadline() <= until => timer,
+            slot => slot.insert(Box::pin(sleep_until(until))),
         };
         ready!(timer.as_mut().poll(cx));
         self.timer = None;
@@ -98,9 +108,9 @@ where
                 self.scheduler.finish(&entry.1);
                 return Poll::Ready(Some(entry));
             }
-            match self.scheduler.step(cx) {
-                Step::Start(input, listener) => self.start(input, listener),
-                Step::Wait(Some(wait)) => ready!(self.poll_timer(wait, cx)),
+            match self.scheduler.step(cx, Instant::now()) {
+                Step::Start(input, call) => self.start(input, call),
+                Step::Wait(Some(until)) => ready!(self.poll_timer(until, cx)),
                 Step::Wait(None) => return Poll::Pending,
                 Step::Skip(input) => return Poll::Ready(Some((input, Outcome::NotStarted))),
                 Step::Done => return Poll::Ready(None),
@@ -108,13 +118,11 @@ where
         }
     }
 
-    fn start(&mut self, input: Input<Item>, listener: Listener) {
+    fn start(&mut self, input: Input<Item>, call: Arc<Call>) {
         // The closure may make annotated calls before it returns its future.
-        let (future, listener) = LISTENER.sync_scope(listener, || {
-            ((self.call)(input.item.clone()), LISTENER.get())
-        });
+        let future = CALL.sync_scope(call.clone(), || (self.call)(input.item.clone()));
         self.in_flight.push(Running {
-            future: LISTENER.scope(listener, future),
+            future: CALL.scope(call, future),
             input: Some(input),
         });
     }
@@ -152,7 +160,7 @@ impl<I, Item, P, S, F, Fut> fmt::Debug for Outcomes<I, Item, P, S, F, Fut> {
 pin_project_lite::pin_project! {
     struct Running<Item, Fut> {
         #[pin]
-        future: TaskLocalFuture<Listener, Fut>,
+        future: TaskLocalFuture<Arc<Call>, Fut>,
         input: Option<Input<Item>>,
     }
 }
@@ -163,8 +171,8 @@ impl<Item, Fut: Future<Output = Result<Option<T>, E>>, T, E> Future for Running<
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let mut this = self.project();
         let result = ready!(this.future.as_mut().poll(cx));
-        let (input, listener) = (this.input.take().zip(this.future.take_value()))
+        let (input, call) = (this.input.take().zip(this.future.take_value()))
             .expect("a finished call is not polled again");
-        Poll::Ready((input, Outcome::new(result, &listener)))
+        Poll::Ready((input, Outcome::new(result, &call)))
     }
 }

@@ -41,33 +41,6 @@ impl Counts {
     }
 }
 
-/// How far a batch has come, in the units that progress bars take.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Progress {
-    pub(super) counts: Counts,
-    pub(super) total: Option<usize>,
-}
-
-impl Progress {
-    /// How many calls have finished.
-    #[must_use]
-    pub fn done(&self) -> u64 {
-        (self.counts.succeeded + self.counts.suppressed + self.counts.raised) as u64
-    }
-
-    /// How many inputs there are, if their iterator knows.
-    #[must_use]
-    pub fn total(&self) -> Option<u64> {
-        self.total.map(|total| total as u64)
-    }
-
-    /// The outcomes so far.
-    #[must_use]
-    pub fn counts(&self) -> Counts {
-        self.counts
-    }
-}
-
 /// Why a batch ended. Of several causes, it is the first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -76,9 +49,10 @@ pub enum Ending {
     Completed,
     /// A call raised an error.
     Raised,
-    /// The limit of [`give_up_after`](super::Batch::give_up_after) was reached.
+    /// The limit of [`give_up_after`](super::Batch::give_up_after) was reached, or
+    /// [`adaptive`](super::Batch::adaptive) got no answer for as long as `max_pause`.
     GaveUp,
-    /// The stop signal came while inputs were left.
+    /// The stop signal came while inputs or retries were left.
     Stopped,
 }
 
@@ -99,6 +73,8 @@ pub(super) struct Summary {
     reasons: BTreeMap<Reason, usize>,
     /// `Completed` until something ends the batch early.
     pub(super) ending: Ending,
+    pub(super) attempts: u64,
+    pub(super) throttled: u64,
 }
 
 impl Summary {
@@ -107,6 +83,8 @@ impl Summary {
             counts: Counts::default(),
             reasons: BTreeMap::new(),
             ending: Ending::Completed,
+            attempts: 0,
+            throttled: 0,
         }
     }
 

@@ -25,9 +25,9 @@ pub(super) fn quotas(
     });
     let in_lists = headers.get_all("ratelimit").iter().flat_map(|value| {
         let items = unquoted_split(text(value), ',');
-        let items = items.filter_map(|item| listed(unquoted_split(item, ';'), "r=", "t="));
+        let items = items.filter_map(|item| listed(&unquoted_split(item, ';'), "r=", "t="));
         // An earlier draft had one quota, as `limit=9, remaining=0, reset=5`.
-        items.chain(listed(text(value).split(','), "remaining=", "reset="))
+        items.chain(listed(&text(value).split(','), "remaining=", "reset="))
     });
     in_pairs.chain(in_lists)
 }
@@ -67,7 +67,7 @@ fn paired_reset(
 }
 
 fn listed<'a>(
-    parameters: impl Iterator<Item = &'a str> + Clone,
+    parameters: &(impl Iterator<Item = &'a str> + Clone),
     remaining: &str,
     reset: &str,
 ) -> Option<Quota> {

@@ -1,43 +1,114 @@
-//! Where the error path meets a batch: a task-local that the batch scopes around each item.
+//! One call of a batch, which its errors and its replies reach through a task-local.
 
-use std::cell::Cell;
-use std::sync::Arc;
-use std::time::Duration;
+use std::sync::{Arc, Mutex};
+use std::time::SystemTime;
 
 use reqwest::StatusCode;
 use reqwest::header::HeaderMap;
 
-use crate::failure::asked_wait::asked_wait;
+use crate::failure::asked_wait::{asked_wait, is_throttled, remaining_quota, spent_quota_wait};
 use crate::failure::found::Failure;
 use crate::failure::kind::ErrorKind;
+use crate::pace::attempt::{Attempt, Reply};
+use crate::pace::gate::Gate;
+use crate::pace::shared::lock;
 
 tokio::task_local! {
-    pub(crate) static LISTENER: Listener;
+    pub(crate) static CALL: Arc<Call>;
 }
 
-#[derive(Clone)]
-pub(crate) struct Listener {
-    /// The item's latest error, if a policy suppressed it.
-    pub(crate) suppressed: Cell<Option<(ErrorKind, Option<StatusCode>)>>,
-    pub(crate) on_retry_after: Arc<dyn Fn(Duration) + Send + Sync>,
+pub(crate) type Suppressed = Option<(ErrorKind, Option<StatusCode>)>;
+
+pub(crate) struct Call {
+    pub(crate) gate: Arc<Gate>,
+    state: Mutex<State>,
 }
 
-pub(crate) fn judged(suppressed: Option<Failure<'_>>) {
-    tell(|listener| {
-        let reason = suppressed.map(|failure| (failure.kind(), failure.status()));
-        listener.suppressed.set(reason);
-    });
+struct State {
+    attempt: Attempt,
+    /// The worst that the attempt has met. `None` while it is in flight.
+    reply: Option<Reply>,
+    faults_in_a_row: u32,
+    /// The latest error, if a policy suppressed it.
+    suppressed: Suppressed,
 }
 
-pub(crate) fn received_error(headers: &HeaderMap) {
-    tell(|listener| {
-        if let Some(wait) = asked_wait(headers, std::time::SystemTime::now()) {
-            (listener.on_retry_after)(wait);
+impl Call {
+    pub(crate) fn new(gate: Arc<Gate>, attempt: Attempt) -> Arc<Self> {
+        let state = Mutex::new(State {
+            attempt,
+            reply: None,
+            faults_in_a_row: 0,
+            suppressed: None,
+        });
+        Arc::new(Self { gate, state })
+    }
+
+    /// `None` outside a batch.
+    pub(crate) fn current() -> Option<Arc<Self>> {
+        CALL.try_with(Arc::clone).ok()
+    }
+
+    /// `send_checked` got a reply, which no policy or retry may ever see.
+    pub(crate) fn received(&self, status: StatusCode, headers: &HeaderMap) {
+        let now = SystemTime::now();
+        let asked = || asked_wait(headers, now);
+        let wait = match Reply::of_status(status, is_throttled(status, Some(headers), asked)) {
+            Reply::Answered if status.is_client_error() => None,
+            Reply::Answered => spent_quota_wait(headers, now),
+            Reply::Faulted | Reply::Throttled => asked(),
+        };
+        if let Some(wait) = wait {
+            self.gate.pause(wait);
         }
-    });
-}
+        let is_adaptive = self.gate.batch.pacing.is_adaptive;
+        if let Some(left) = is_adaptive.then(|| remaining_quota(headers, now)).flatten() {
+            self.gate.hear_quota(left);
+        }
+    }
 
-fn tell(message: impl FnOnce(&Listener)) {
-    // Outside a batch nobody listens.
-    let _ = LISTENER.try_with(message);
+    /// A retry, its policy and an outer policy may all see one failure, so only a worse one is news.
+    pub(crate) fn failed(&self, failure: &Failure<'_>) {
+        let reply = Reply::of(failure);
+        let mut state = lock(&self.state);
+        if Some(reply) <= state.reply {
+            return;
+        }
+        let (attempt, lands) = (state.attempt, state.reply.replace(reply).is_none());
+        state.faults_in_a_row = (state.faults_in_a_row + 1) * u32::from(reply == Reply::Faulted);
+        drop(state);
+
+        if let Some(wait) = failure.retry_after().filter(|_| reply > Reply::Answered) {
+            self.gate.pause(wait);
+        }
+        self.gate.hear(attempt, Some(reply), lands);
+    }
+
+    pub(crate) fn judged(&self, suppressed: Option<&Failure<'_>>) {
+        lock(&self.state).suppressed = suppressed.map(|it| (it.kind(), it.status()));
+    }
+
+    #[cfg(feature = "retry")]
+    pub(super) fn faults_in_a_row(&self) -> u32 {
+        lock(&self.state).faults_in_a_row
+    }
+
+    #[cfg(feature = "retry")]
+    pub(super) fn retried(&self, attempt: Attempt) {
+        let mut state = lock(&self.state);
+        let earlier = std::mem::replace(&mut state.attempt, attempt);
+        // A call may run several retried functions at once. It counts as one attempt in flight.
+        if state.reply.take().is_none() {
+            self.gate.hear(earlier, None, true);
+        }
+    }
+
+    /// An error that nobody saw on its way says nothing of the server.
+    pub(crate) fn finish(&self, is_ok: bool) -> Suppressed {
+        let mut state = lock(&self.state);
+        if state.reply.replace(Reply::Throttled).is_none() {
+            (self.gate).hear(state.attempt, is_ok.then_some(Reply::Answered), true);
+        }
+        state.suppressed
+    }
 }

@@ -18,13 +18,13 @@ use crate::failure::redact;
 #[derive(Clone, Copy)]
 pub struct ErrorContext<'a> {
     pub(crate) failure: Failure<'a>,
-    pub(crate) call: Call,
+    pub(crate) site: Site,
     pub(crate) suppressed: bool,
 }
 
 /// Where a result came from.
 #[derive(Clone, Copy)]
-pub(crate) struct Call {
+pub(crate) struct Site {
     pub(crate) function: Option<&'static str>,
     pub(crate) location: &'static Location<'static>,
     pub(crate) attempt: u32,
@@ -64,19 +64,19 @@ impl<'a> ErrorContext<'a> {
     /// The annotated function's name, or `None` under [`Policy::apply`](crate::Policy::apply).
     #[must_use]
     pub fn function(&self) -> Option<&'static str> {
-        self.call.function
+        self.site.function
     }
 
     /// Where the attribute stands, or where [`Policy::apply`](crate::Policy::apply) was called.
     #[must_use]
     pub fn location(&self) -> &'static Location<'static> {
-        self.call.location
+        self.site.location
     }
 
     /// Which attempt failed, counting from 1.
     #[must_use]
     pub fn attempt(&self) -> u32 {
-        self.call.attempt
+        self.site.attempt
     }
 
     /// The wait that the reply asks for: see [`Failure::retry_after`].

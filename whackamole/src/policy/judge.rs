@@ -4,8 +4,9 @@ use std::panic::Location;
 
 use crate::failure::find::HttpError;
 use crate::failure::found::Failure;
-use crate::policy::context::Call;
-use crate::policy::context::ErrorContext;
+#[cfg(feature = "batch")]
+use crate::pace::call::Call;
+use crate::policy::context::{ErrorContext, Site};
 use crate::policy::definition::Policy;
 
 impl Policy {
@@ -81,12 +82,12 @@ fn judge_error<E: HttpError>(
     attempt: u32,
     on_error: impl ErrorHook,
 ) -> Result<(), E> {
-    let call = Call {
+    let site = Site {
         function: function.copied(),
         location: Location::caller(),
         attempt,
     };
-    if tolerates(error.http_error(), policy, call, on_error) {
+    if tolerates(error.http_error(), policy, site, on_error) {
         Ok(())
     } else {
         Err(error)
@@ -96,14 +97,20 @@ fn judge_error<E: HttpError>(
 fn tolerates(
     failure: Option<Failure<'_>>,
     policy: &Policy,
-    call: Call,
+    site: Site,
     on_error: impl ErrorHook,
 ) -> bool {
     let tolerated = failure.filter(|failure| policy.suppressed.selects(failure));
+    #[cfg(feature = "batch")]
+    let call = Call::current();
     if let Some(failure) = failure {
+        #[cfg(feature = "batch")]
+        if let Some(call) = &call {
+            call.failed(&failure);
+        }
         let context = ErrorContext {
             failure,
-            call,
+            site,
             suppressed: tolerated.is_some(),
         };
         #[cfg(feature = "tracing")]
@@ -112,6 +119,8 @@ fn tolerates(
     }
     // After the hook, which may make annotated calls of its own.
     #[cfg(feature = "batch")]
-    crate::pace::call::judged(tolerated);
+    if let Some(call) = call {
+        call.judged(tolerated.as_ref());
+    }
     tolerated.is_some()
 }

@@ -17,7 +17,7 @@ pub use crate::policy::selection::Selection;
 #[cfg(feature = "retry")]
 pub use crate::retry::attempts::Attempts;
 #[cfg(feature = "retry")]
-pub use {std::thread::sleep as sleep_blocking, tokio::time::sleep};
+pub use crate::retry::kept::{Kept, NotSend, Probe, probe};
 
 use crate::failure::find::HttpError;
 use crate::policy::context::ErrorContext;

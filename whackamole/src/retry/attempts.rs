@@ -7,8 +7,13 @@ use tokio::time::Instant;
 
 use crate::failure::find::HttpError;
 use crate::failure::found::Failure;
-use crate::policy::context::Call;
-use crate::policy::context::ErrorContext;
+#[cfg(feature = "batch")]
+use crate::pace::call::Call;
+#[cfg(feature = "batch")]
+use crate::pace::turn::{Turn, can_come};
+use crate::policy::context::{ErrorContext, Site};
+use crate::retry::backoff::{after_asked, backoff};
+use crate::retry::kept::Kept;
 use crate::retry::settings::Retry;
 
 #[doc(hidden)]
@@ -59,10 +64,10 @@ impl Attempts {
         on_retry: impl FnOnce(&ErrorContext<'_>, Duration),
     ) -> Option<Duration> {
         let failure = error.http_error()?;
-        let wait = self.allowed_wait(failure)?;
+        let wait = self.allowed_wait(&failure)?;
         let context = ErrorContext {
             failure,
-            call: Call {
+            site: Site {
                 function: Some(function),
                 location: Location::caller(),
                 attempt: self.number,
@@ -72,58 +77,69 @@ impl Attempts {
         #[cfg(feature = "tracing")]
         crate::policy::events::retrying(&context, wait);
         on_retry(&context, wait);
-        self.number += 1;
         Some(wait)
     }
 
-    fn allowed_wait(&self, failure: Failure<'_>) -> Option<Duration> {
-        if self.number >= self.retry.attempts || !self.retry.on.selects(&failure) {
+    fn allowed_wait(&self, failure: &Failure<'_>) -> Option<Duration> {
+        if self.number >= self.retry.attempts || !self.retry.on.selects(failure) {
             return None;
         }
-        let asked = failure.retry_after();
-        let wait = backoff(&self.retry, self.number).max(asked.unwrap_or_default());
-        let in_time = (self.start.zip(self.retry.deadline))
-            .is_none_or(|(start, deadline)| start.elapsed().saturating_add(wait) <= deadline);
+        let asked = failure.retry_after().unwrap_or_default();
+        let time_left = self.time_left().unwrap_or(Duration::MAX);
+        let backoff = backoff(&self.retry, self.number);
+        #[cfg(feature = "batch")]
+        let call = Call::current();
+        let longest = self.retry.max_delay;
+        #[cfg(feature = "batch")]
+        let longest =
+            (call.as_ref()).map_or(longest, |it| it.gate.batch.pacing.max_pause.max(longest));
+        let longest = longest.min(time_left);
+
         // A wait too long even to count would never end, whatever the cap.
-        (wait <= self.retry.max_delay && in_time && asked != Some(Duration::MAX)).then_some(wait)
-    }
-}
-
-/// Jitter only shortens a wait, so that it cannot carry one past `max_delay`.
-fn backoff(retry: &Retry, failed_attempt: u32) -> Duration {
-    let factor = 2_u128.saturating_pow(failed_attempt - 1);
-    let full = (retry.delay.as_nanos().saturating_mul(factor)).min(retry.max_delay.as_nanos());
-    let nanos = fastrand::u128(full / 2..=full);
-    Duration::from_nanos(nanos.try_into().unwrap_or(u64::MAX))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// Lives here because no caller could wait for attempt four billion.
-    #[test]
-    fn no_settings_or_attempt_overflow_or_pass_the_cap() {
-        let mut rng = fastrand::Rng::with_seed(5);
-        let duration = |rng: &mut fastrand::Rng| match rng.u8(..5) {
-            0 => Duration::ZERO,
-            1 => Duration::MAX,
-            2 => Duration::from_nanos(rng.u64(..) >> rng.u32(..64)),
-            _ => Duration::new(rng.u64(..) >> rng.u32(..64), rng.u32(..1_000_000_000)),
-        };
-        for _ in 0..50_000 {
-            let (delay, max_delay) = (duration(&mut rng), duration(&mut rng));
-            let attempt = (rng.u32(..) >> rng.u32(..32)).max(1);
-            let doubled = (1..attempt.min(130)).fold(delay, |wait, _| wait.saturating_mul(2));
-            let full = doubled.min(max_delay);
-
-            let wait = backoff(&Retry::new().delay(delay).max_delay(max_delay), attempt);
-
-            let least = (full / 2).min(Duration::from_nanos(u64::MAX));
-            assert!(
-                (least..=full).contains(&wait),
-                "{wait:?} for {delay:?}, {max_delay:?}, attempt {attempt}"
-            );
+        if asked.max(backoff) > longest || asked == Duration::MAX || time_left.is_zero() {
+            return None;
         }
+        #[cfg(feature = "batch")]
+        if let Some(call) = call {
+            call.failed(failure);
+            can_come(&call, time_left).then_some(())?;
+        }
+        Some(backoff.max(after_asked(asked).min(longest)))
+    }
+
+    /// Gives the error back if the next attempt must not be made after all.
+    ///
+    /// Without an error to give back, the deadline does not end the wait, and a closed gate lets
+    /// one last attempt through to get one.
+    pub async fn wait<Held, E>(&mut self, wait: Duration, kept: Kept<Held, E>) -> Option<E> {
+        #[cfg(feature = "batch")]
+        if let Some(call) = Call::current() {
+            let time_left = self.time_left().filter(|_| kept.error.is_some());
+            let goes_ahead = Turn::new(call, wait, time_left).wait().await;
+            return self.after_wait(kept.error.filter(|_| !goes_ahead).map(kept.restore));
+        }
+        drop(kept);
+        tokio::time::sleep(wait).await;
+        self.after_wait(None)
+    }
+
+    pub fn wait_blocking<T, E>(&mut self, wait: Duration, result: Result<T, E>) -> Option<E> {
+        #[cfg(feature = "batch")]
+        if let Some(call) = Call::current() {
+            let goes_ahead = Turn::new(call, wait, self.time_left()).wait_blocking();
+            return self.after_wait(result.err().filter(|_| !goes_ahead));
+        }
+        drop(result);
+        std::thread::sleep(wait);
+        self.after_wait(None)
+    }
+
+    fn after_wait<E>(&mut self, last_error: Option<E>) -> Option<E> {
+        self.number += u32::from(last_error.is_none());
+        last_error
+    }
+
+    fn time_left(&self) -> Option<Duration> {
+        Some(self.retry.deadline?.saturating_sub(self.start?.elapsed()))
     }
 }

@@ -78,7 +78,8 @@ impl Retry {
         self
     }
 
-    /// Caps every wait. A `Retry-After` above the cap ends the retries at once.
+    /// Caps every wait. An asked wait above the cap ends the retries at once, except in a batch,
+    /// which sits it out up to its `max_pause`.
     #[inline]
     pub const fn max_delay(mut self, max_delay: Duration) -> Self {
         self.max_delay = max_delay;

@@ -5,7 +5,7 @@ use std::pin::Pin;
 use std::time::Duration;
 
 use reqwest::header::HeaderMap;
-use reqwest::{Method, Response};
+use reqwest::{Method, Response, StatusCode};
 
 use crate::failure::error::ErrorResponse;
 use crate::failure::error::{Error, Result};
@@ -86,6 +86,7 @@ impl SendChecked for reqwest::blocking::RequestBuilder {
         let request = request?;
         let method = request.method().clone();
         let mut response = or_unanswered(client.execute(request), &method)?;
+        tell_batch(response.status(), response.headers());
         let Err(error) = response.error_for_status_ref() else {
             return Ok(response);
         };
@@ -105,6 +106,7 @@ impl SendChecked for reqwest::blocking::RequestBuilder {
 
 async fn check(method: Method, sent: Result<Response, impl Into<Error>>) -> Result<Response> {
     let mut response = or_unanswered(sent, &method)?;
+    tell_batch(response.status(), response.headers());
     let Err(error) = response.error_for_status_ref() else {
         return Ok(response);
     };
@@ -126,9 +128,15 @@ fn or_unanswered<R>(sent: Result<R, impl Into<Error>>, method: &Method) -> Resul
     sent.map_err(|error| error.into().with_details(method.clone(), None))
 }
 
-fn capture_head(headers: &mut HeaderMap) -> ErrorResponse {
+#[cfg_attr(not(feature = "batch"), expect(unused_variables))]
+fn tell_batch(status: StatusCode, headers: &HeaderMap) {
     #[cfg(feature = "batch")]
-    crate::pace::call::received_error(headers);
+    if let Some(call) = crate::pace::call::Call::current() {
+        call.received(status, headers);
+    }
+}
+
+fn capture_head(headers: &mut HeaderMap) -> ErrorResponse {
     ErrorResponse {
         headers: mem::take(headers),
         body: Vec::new(),

@@ -5,6 +5,7 @@ use std::future::ready;
 use whackamole::Batch;
 
 use crate::batch::calls::judge;
+use crate::pace::script::{OK, Script};
 
 #[tokio::test]
 async fn progress_drives_a_bar_in_one_line() {
@@ -30,4 +31,22 @@ async fn progress_drives_a_bar_in_one_line() {
         Batch::new((200..202).filter(|&code| code > 200)).on_progress(|it| totals.push(it.total()));
     batch.run_blocking(judge).into_result().unwrap();
     assert_eq!(totals, [None]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_paced_batch_tells_of_its_rate_and_of_a_pause_as_it_begins() {
+    let seconds = std::time::Duration::from_secs;
+    let paced = [(0, Some(4.0), Some(seconds(5))), (1, Some(4.0), None)];
+    for (rate, expected) in [(Some(4), &paced[..]), (None, &[(1, None, None)])] {
+        let script = Script::new(&[&[(429, &[("retry-after", "5")], 0), OK]]);
+        let mut seen = Vec::new();
+
+        let batch = rate
+            .into_iter()
+            .fold(Batch::new(0..1), |it, rate| it.rate(rate, seconds(1)));
+        let batch = batch.on_progress(|it| seen.push((it.done(), it.rate(), it.pause())));
+        let _ = batch.run(|it| script.call(it)).await;
+
+        assert_eq!(seen, expected);
+    }
 }

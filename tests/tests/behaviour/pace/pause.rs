@@ -1,33 +1,15 @@
-//! One call's `Retry-After` holds the whole batch back.
+//! One call's asked wait holds the whole batch back.
 
 use std::cell::RefCell;
 use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
 use std::time::Duration;
 
-use reqwest::{Request, Response};
-use reqwest_middleware::{ClientBuilder, Middleware, Next};
 use tokio::time::{Instant, sleep};
 use whackamole::batch::{Ending, Progress};
 use whackamole::{Batch, SendChecked, whackamole};
-use whackamole_tests::{Reply, Server, blocking_client, client};
+use whackamole_tests::{Reply, Server, blocking_client, checked};
 
-/// Answers 429 with this `Retry-After`. On a socket, paused time would run on during each wait.
-struct Busy(&'static str);
-
-#[async_trait::async_trait]
-impl Middleware for Busy {
-    async fn handle(
-        &self,
-        _: Request,
-        _: &mut http::Extensions,
-        _: Next<'_>,
-    ) -> reqwest_middleware::Result<Response> {
-        let response = http::Response::builder()
-            .status(429)
-            .header("retry-after", self.0);
-        Ok(response.body("").unwrap().into())
-    }
-}
+use crate::pace::script::{Headers, OK, Script};
 
 /// When each call starts, in milliseconds, if the first is refused and the others take a minute.
 async fn starts<S: Future>(
@@ -41,8 +23,7 @@ async fn starts<S: Future>(
         refused: &mut bool,
     ) -> whackamole::Result<()> {
         if index == 0 && !std::mem::replace(refused, true) {
-            let client = ClientBuilder::new(client()).with(Busy(retry_after)).build();
-            client.get("http://127.0.0.1/").send_checked().await?;
+            checked(429, &[("retry-after", retry_after)]).await?;
         }
         if index > 0 {
             sleep(Duration::from_secs(60)).await;
@@ -63,12 +44,11 @@ async fn starts<S: Future>(
 
 #[tokio::test(start_paused = true)]
 async fn nothing_starts_until_it_has_passed_and_then_one_call_at_a_time() {
-    // The first call is retried, and so is still in flight during the pause.
     assert_eq!(
         starts("2", |batch| batch).await.0,
         [0, 2000, 2500, 3000, 3500]
     );
-    // The first call is suppressed, and the climb takes 5 s at most.
+    // The climb takes 5 s at most.
     assert_eq!(
         starts("20", |batch| batch).await.0,
         [0, 20_000, 21_250, 22_500, 23_750]
@@ -130,4 +110,95 @@ fn threads_pause_too_until_the_stop_condition_holds() {
     let report = batch.run_blocking(|_| get(&server.url()));
 
     assert_eq!((server.requests(), report.ending()), (1, Ending::Stopped));
+}
+
+const SPENT: Headers = &[("x-ratelimit-remaining", "0"), ("x-ratelimit-reset", "5")];
+const UNSPENT: Headers = &[("x-ratelimit-remaining", "9"), ("x-ratelimit-reset", "5")];
+const ASKS: Headers = &[("retry-after", "5")];
+
+#[tokio::test(start_paused = true)]
+async fn only_a_wait_that_speaks_of_the_whole_server_pauses() {
+    for (status, headers, pause) in [
+        (429, ASKS, 5000),
+        (403, ASKS, 5000),
+        (403, SPENT, 5000),
+        (408, ASKS, 5000),
+        (501, ASKS, 5000),
+        (200, SPENT, 5000),
+        (429, &[("retry-after-ms", "400")], 400),
+        (404, ASKS, 0),
+        (404, SPENT, 0),
+        (409, ASKS, 0),
+        (202, ASKS, 0),
+        (200, UNSPENT, 0),
+        (403, UNSPENT, 0),
+    ] {
+        let mut script = Script::new(&[&[(status, headers, 0)]]);
+        script.retry = script.retry.attempts(1);
+
+        let _ = Batch::new(0..2)
+            .concurrency(1)
+            .run(|it| script.call(it))
+            .await;
+
+        assert_eq!(script.starts_of(1), [pause], "{status} {headers:?}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_spent_quotas_403_is_waited_out_and_any_other_stays_a_403() {
+    let script = Script::new(&[&[(403, UNSPENT, 0), OK], &[(403, SPENT, 0), OK]]);
+
+    let report = Batch::new(0..2).run(|it| script.call(it)).await;
+
+    assert_eq!(report.to_string(), "1 succeeded, 1 suppressed (1 × 403)");
+    assert!((5000..=5501).contains(&script.starts_of(1)[1]));
+    assert_eq!((report.attempts(), report.throttled()), (3, 1));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_wait_above_max_delay_is_sat_out_up_to_max_pause_and_the_deadline() {
+    let seconds = Duration::from_secs;
+    for (max_pause, deadline, attempts) in [(60, 99, 2), (45, 99, 2), (44, 99, 1), (60, 44, 1)] {
+        let mut script = Script::new(&[&[(429, &[("retry-after", "45")], 0), OK]]);
+        script.retry = script.retry.deadline(seconds(deadline));
+
+        let batch = Batch::new(0..1).max_pause(seconds(max_pause));
+        let report = batch.run(|it| script.call(it)).await;
+
+        assert_eq!(
+            (report.attempts(), report.ending()),
+            (attempts, Ending::Completed)
+        );
+        assert_eq!(script.now() >= 45_000, attempts == 2);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_shorter_wait_does_not_cut_a_pause_short() {
+    let mut script = Script::new(&[&[(429, ASKS, 10)], &[(429, &[("retry-after", "1")], 20)]]);
+    script.retry = script.retry.attempts(1);
+
+    let _ = Batch::new(0..3)
+        .concurrency(2)
+        .run(|it| script.call(it))
+        .await;
+
+    assert_eq!(script.starts_of(2), [5010]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_nested_batchs_pause_holds_its_parent() {
+    let script = &Script::new(&[&[(200, SPENT, 0)]]);
+    let nested = async |input| {
+        Batch::new([input])
+            .run(|it| script.call(it))
+            .await
+            .into_result()
+            .map(Some)
+    };
+
+    let _ = Batch::new(0..2).concurrency(1).run(nested).await;
+
+    assert_eq!(script.attempts(), [(0, 0), (1, 5000)]);
 }

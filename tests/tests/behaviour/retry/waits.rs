@@ -81,7 +81,12 @@ async fn retry_after_in_seconds_is_the_least_wait() {
         ("Sun, 06 Nov 1994 08:49:37 GMT", seconds(0)),
         ("Fri, 31 Dec 9999 23:59:59 GMT", None),
     ] {
-        assert_eq!(wait_after(value, AT_ONCE).await, expected, "{value:?}");
+        let wait = wait_after(value, AT_ONCE).await;
+        let with_jitter = expected.map(|asked| (asked + asked / 10).min(Duration::from_secs(30)));
+        assert!(
+            (expected..=with_jitter).contains(&wait),
+            "{value:?}: {wait:?}"
+        );
     }
     assert!(wait_after("1", retry!(delay = 20s)).await >= seconds(10));
     assert_eq!(
@@ -141,7 +146,11 @@ async fn a_wait_that_would_pass_the_deadline_is_never_started() {
 
     let retry = AT_ONCE.deadline(Duration::from_secs(5));
     assert_eq!(wait_after("6", retry).await, None);
-    assert_eq!(wait_after("4", retry).await, Some(Duration::from_secs(4)));
+    assert!(
+        wait_after("4", retry).await > Some(Duration::from_secs(4)),
+        "no jitter"
+    );
+    assert_eq!(wait_after("5", retry).await, Some(Duration::from_secs(5)));
 }
 
 #[tokio::test]

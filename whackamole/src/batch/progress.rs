@@ -1,0 +1,46 @@
+//! What the progress callback is told.
+
+use std::time::Duration;
+
+use crate::batch::summary::Counts;
+use crate::pace::pacer::Pace;
+
+/// How far a batch has come, in the units that progress bars take.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Progress {
+    pub(super) counts: Counts,
+    pub(super) total: Option<usize>,
+    pub(super) pace: Pace,
+}
+
+impl Progress {
+    /// How many calls have finished.
+    #[must_use]
+    pub fn done(&self) -> u64 {
+        (self.counts.succeeded() + self.counts.suppressed() + self.counts.raised()) as u64
+    }
+
+    /// How many inputs there are, if their iterator knows.
+    #[must_use]
+    pub fn total(&self) -> Option<u64> {
+        self.total.map(|total| total as u64)
+    }
+
+    /// The outcomes so far.
+    #[must_use]
+    pub fn counts(&self) -> Counts {
+        self.counts
+    }
+
+    /// The attempts a second that the batch is held to, or `None` while it runs free.
+    #[must_use]
+    pub fn rate(&self) -> Option<f64> {
+        Some(self.pace.interval?.as_secs_f64().recip())
+    }
+
+    /// What is left of the pause that a server asked for, if there is one.
+    #[must_use]
+    pub fn pause(&self) -> Option<Duration> {
+        self.pace.pause
+    }
+}

@@ -1,0 +1,152 @@
+//! Decides, from each reply, whether the rate is cut or grows. Rates are attempts a second.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use crate::pace::attempt::{Attempt, Reply};
+use crate::pace::limit::{CUTS, Cut, Limit};
+use crate::pace::meter::Meter;
+use crate::pace::overload::Overload;
+use crate::pace::settings::Pacing;
+
+/// The rate of probes in an outage. Only a throttled reply goes below it, by the gentlest cut.
+const PROBE_RATE: f64 = 2.0;
+/// An outage tries each input at most this often, so that a few do not spend all their attempts.
+const INPUT_PROBE_RATE: f64 = 0.25;
+const LEAST_RATE: f64 = 1.0 / 60.0;
+
+/// A `max_pause` of zero must not give up on the first refusals.
+const LEAST_PATIENCE: Duration = Duration::from_secs(1);
+
+pub(super) struct Adaptive {
+    /// `None` while it runs free.
+    limit: Option<Limit>,
+    meter: Meter,
+    overload: Overload,
+    /// The first failure since the last answer.
+    failing_since: Option<Instant>,
+    ceiling: f64,
+    concurrency: f64,
+    probe_rate: f64,
+    patience: Duration,
+}
+
+impl Adaptive {
+    #[expect(clippy::cast_precision_loss, reason = "a rate needs no more")]
+    pub(super) fn new(pacing: &Pacing, now: Instant) -> Self {
+        Self {
+            limit: None,
+            meter: Meter::new(now),
+            overload: Overload::default(),
+            failing_since: None,
+            ceiling: pacing.interval.as_secs_f64().recip(),
+            concurrency: pacing.concurrency as f64,
+            probe_rate: PROBE_RATE.min(INPUT_PROBE_RATE * pacing.concurrency as f64),
+            patience: pacing.max_pause.max(LEAST_PATIENCE),
+        }
+    }
+
+    pub(super) fn rate(&self) -> Option<f64> {
+        Some(self.limit.as_ref()?.rate)
+    }
+
+    pub(super) fn latency(&self) -> Option<Duration> {
+        self.meter.latency().map(Duration::from_secs_f64)
+    }
+
+    pub(super) fn is_hopeless(&self, now: Instant) -> bool {
+        self.limit.is_some()
+            && (self.failing_since).is_some_and(|since| now - since >= self.patience)
+    }
+
+    /// Whether nothing is being answered, however slowly it asks.
+    pub(super) fn is_probing(&self) -> bool {
+        self.failing_since.is_some() && self.limit.as_ref().is_some_and(Limit::cuts_have_not_helped)
+    }
+
+    pub(super) fn answered(&mut self, attempt: Attempt, now: Instant) {
+        self.failing_since = None;
+        self.meter.answered(attempt.began, now);
+        self.count(attempt, false);
+        let Some(limit) = &mut self.limit else { return };
+        limit.hear(true);
+        if limit.is_news(attempt) {
+            // A rate that nothing waits for is untested, and would grow without end.
+            if attempt.was_spaced && !self.overload.is_suspected() {
+                limit.grow(self.meter.latency().unwrap_or_default());
+            }
+        } else if limit.is_searching() {
+            // Refusals can be much quicker than answers, so the first measure came too early.
+            limit.rate = limit.rate.max(CUTS[0] * self.meter.rate(now));
+        }
+        limit.rate = limit.rate.min(self.ceiling);
+        // Well past what the concurrency can reach, it holds nothing back.
+        let latency = self.meter.latency().unwrap_or_default();
+        if limit.rate >= 2.0 * self.concurrency / latency && limit.is_news(attempt) {
+            self.limit = None;
+        }
+    }
+
+    /// Returns whether it cut the rate. `next_attempt` is the number that the next one will get.
+    pub(super) fn failed(
+        &mut self,
+        attempt: Attempt,
+        reply: Reply,
+        pause: Duration,
+        next_attempt: u64,
+        now: Instant,
+    ) -> bool {
+        self.failing_since.get_or_insert(now);
+        let is_fault = reply == Reply::Faulted;
+        if is_fault {
+            self.count(attempt, true);
+        }
+        let mut is_useless = false;
+        if let Some(limit) = &mut self.limit {
+            limit.hear(false);
+            if !limit.is_news(attempt) {
+                return false;
+            }
+            is_useless = limit.is_still_failing_with(attempt);
+        }
+        if is_fault && !self.overload.is_proven() && !is_useless {
+            return false;
+        }
+
+        let (before, answers) = (self.rate(), self.meter.lasting_rate(now));
+        let measured = self.meter.rate(now);
+        if let Some(limit) = &mut self.limit {
+            // Overload is noticed late, when the rate is well past what the server answers.
+            let overshot = (is_fault && !is_useless).then_some(measured.max(limit.rate / 2.0));
+            limit.cut(Cut {
+                is_useless,
+                refused: overshot.unwrap_or(limit.rate).min(limit.rate),
+                answers,
+                floor: if is_fault {
+                    self.probe_rate
+                } else {
+                    (CUTS[0] * limit.rate).clamp(LEAST_RATE, self.probe_rate)
+                },
+            });
+        }
+        let start = (CUTS[0] * measured)
+            .max(PROBE_RATE)
+            .min(CUTS[0] * self.ceiling);
+        let limit = self.limit.get_or_insert_with(|| Limit::new(start, answers));
+        limit.start_round(next_attempt, pause.as_secs_f64(), measured);
+        self.overload.start_again();
+        before.is_none_or(|before| limit.rate < before)
+    }
+
+    fn count(&mut self, attempt: Attempt, is_fault: bool) {
+        let limit = self.limit.as_ref();
+        if attempt.is_first && limit.is_none_or(|it| it.is_news(attempt)) {
+            self.overload.count(
+                is_fault,
+                limit.is_some(),
+                limit.is_some_and(Limit::is_gentle),
+            );
+        }
+    }
+}
