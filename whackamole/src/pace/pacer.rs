@@ -15,7 +15,8 @@ const TIMER_SLACK: Duration = Duration::from_millis(5);
 /// Room in flight is waited for this many round trips at most, since an attempt may be stalled.
 const ROUND_TRIPS_FOR_ROOM: u32 = 2;
 const UNKNOWN_ROUND_TRIP: Duration = Duration::from_millis(500);
-const MOST_SLOTS: u32 = 4;
+/// More would slow the job for the sake of ids that always fail.
+const MOST_PLACES: u32 = 4;
 
 /// What an attempt waits for.
 #[derive(Clone, Copy)]
@@ -48,6 +49,8 @@ pub(super) struct Pacer {
     last_slot: Option<Instant>,
     attempts: u64,
     in_flight: usize,
+    /// How many were in flight once the last first attempt had started.
+    crowd: usize,
     /// What the last reply said was left of a quota, and the most that any did.
     quota: Option<(usize, usize)>,
 }
@@ -62,6 +65,7 @@ impl Pacer {
             last_slot: None,
             attempts: 0,
             in_flight: 0,
+            crowd: 0,
             quota: None,
         }
     }
@@ -77,18 +81,13 @@ impl Pacer {
     /// A server at its limit is full whenever a retry returns, since first attempts take each place
     /// as it frees. So with each fault in a row, a retry takes the place of more of them.
     pub(super) fn need_after(&self, faults: u32) -> Need {
-        let Some(doublings) = faults.checked_sub(1).filter(|_| self.adaptive.is_some()) else {
+        if faults == 0 || self.adaptive.is_none() {
             return Need::NOTHING;
-        };
+        }
+        let places = faults.min(MOST_PLACES);
         Need {
-            room: self
-                .in_flight
-                .saturating_sub(2_usize.saturating_pow(doublings)),
-            slots: if self.is_probing() {
-                1
-            } else {
-                faults.min(MOST_SLOTS)
-            },
+            room: self.crowd.saturating_sub(places as usize),
+            slots: if self.is_probing() { 1 } else { places },
         }
     }
 
@@ -113,6 +112,9 @@ impl Pacer {
         let slot = self.slot(1).filter(|&slot| now - slot <= TIMER_SLACK);
         self.last_slot = Some(slot.unwrap_or(now));
         self.in_flight += 1;
+        if is_first {
+            self.crowd = self.in_flight;
+        }
         self.attempts += 1;
         Attempt {
             number: self.attempts - 1,

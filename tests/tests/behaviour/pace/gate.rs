@@ -164,7 +164,7 @@ async fn a_set_rate_is_the_ceiling_of_an_adaptive_one() {
             .windows(2)
             .all(|pair| pair[1].1 - pair[0].1 >= 99)
     );
-    assert!(rates[1] < 9.0 && rates[199] > 9.99, "{rates:?}");
+    assert!(rates[1] < 9.9 && rates[199] > 9.99, "{rates:?}");
 }
 
 #[tokio::test(start_paused = true)]
