@@ -8,20 +8,22 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use clap::Parser;
 use demo_api::DemoApi;
-use indicatif::ProgressBar;
+use indicatif::{ProgressBar, ProgressStyle};
 use reqwest::{Client, Url};
 use serde_json::Value;
 use tempfile::NamedTempFile;
-use whackamole::{Batch, SendChecked, whackamole};
+use whackamole::batch::Progress;
+use whackamole::{Batch, Retry, SendChecked, whackamole};
 
 struct Api {
     client: Client,
     base_url: String,
     token: Option<String>,
+    retry: Retry,
 }
 
 impl Api {
-    #[whackamole(raise = [401])]
+    #[whackamole(raise = [401], retry = self.retry)]
     async fn record(&self, id: u64) -> whackamole::Result<Value> {
         let mut request = self.client.get(format!("{}/records/{id}", self.base_url));
         if let Some(token) = &self.token {
@@ -56,6 +58,15 @@ struct Options {
     /// Give each request this long
     #[arg(long, value_name = "SECONDS", default_value_t = 2, value_parser = clap::value_parser!(u64).range(1..))]
     timeout: u64,
+    /// Start at most this many requests a second
+    #[arg(long, value_name = "CALLS", value_parser = clap::value_parser!(u32).range(1..))]
+    rate: Option<u32>,
+    /// Find the rate that the API allows, below --rate if that is given
+    #[arg(long)]
+    adaptive: bool,
+    /// Try each id this often [default: 5 with --rate or --adaptive, else 1]
+    #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
+    attempts: Option<u32>,
 }
 
 #[tokio::main]
@@ -83,11 +94,19 @@ async fn sync(options: Options) -> Result<()> {
     let (api, _demo) = connect(&options, ids.len() as u64)?;
 
     let bar = ProgressBar::new(ids.len() as u64);
-    let report = Batch::new(ids)
-        .concurrency(64)
-        .give_up_after(500)
+    bar.set_style(ProgressStyle::with_template(
+        "{wide_bar} {pos}/{len} {msg}",
+    )?);
+    let mut batch = Batch::new(ids).concurrency(64).give_up_after(500);
+    if let Some(rate) = options.rate {
+        batch = batch.rate(rate, Duration::from_secs(1));
+    }
+    if options.adaptive {
+        batch = batch.adaptive();
+    }
+    let report = batch
         .stop_on(tokio::signal::ctrl_c())
-        .on_progress(|progress| bar.set_position(progress.done()))
+        .on_progress(|progress| show(&bar, progress))
         .run(|id| api.record(id))
         .await;
     bar.finish_and_clear();
@@ -100,6 +119,13 @@ async fn sync(options: Options) -> Result<()> {
     );
     for (reason, count) in report.reasons() {
         println!("{count:>5} × {reason}");
+    }
+    if report.throttled() > 0 {
+        println!(
+            "{} of {} requests were throttled",
+            report.throttled(),
+            report.attempts()
+        );
     }
     if let Some((draft, path)) = draft.zip(options.save_unfinished) {
         save_ids(report.unfinished(), draft, &path)
@@ -114,13 +140,26 @@ async fn sync(options: Options) -> Result<()> {
     Ok(())
 }
 
+fn show(bar: &ProgressBar, progress: Progress) {
+    bar.set_position(progress.done());
+    match (progress.pause(), progress.rate()) {
+        (Some(pause), _) => bar.set_message(format!("paused for {pause:.0?}")),
+        (None, Some(rate)) => bar.set_message(format!("at {rate:.0} a second")),
+        (None, None) if bar.message().is_empty() => {}
+        (None, None) => bar.set_message(""),
+    }
+}
+
 fn connect(options: &Options, requests: u64) -> Result<(Api, Option<DemoApi>)> {
     let client = Client::builder().timeout(Duration::from_secs(options.timeout));
+    let is_paced = options.adaptive || options.rate.is_some();
+    let retry = Retry::new().attempts(options.attempts.unwrap_or(if is_paced { 5 } else { 1 }));
     if let Some(url) = &options.base_url {
         let api = Api {
             client: client.build()?,
             base_url: url.as_str().trim_end_matches('/').to_owned(),
             token: options.token.clone(),
+            retry,
         };
         return Ok((api, None));
     }
@@ -132,6 +171,7 @@ fn connect(options: &Options, requests: u64) -> Result<(Api, Option<DemoApi>)> {
         client: client.no_proxy().build()?,
         base_url: demo.url().to_owned(),
         token: Some(demo_api::TOKEN.to_owned()),
+        retry,
     };
     Ok((api, Some(demo)))
 }

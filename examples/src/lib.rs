@@ -4,14 +4,18 @@ mod routes;
 
 use std::io;
 use std::net::TcpListener;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 use axum::serve::ListenerExt;
+use pushback::{Api, Rule};
 use tokio::runtime::Runtime;
 
 /// The bearer token that `/records` asks for.
 pub const TOKEN: &str = "demo-token";
+/// The requests a second that `/quotes` allows.
+pub const QUOTE_RATE: f64 = 300.0;
 
 #[derive(Debug)]
 struct Counters {
@@ -19,6 +23,8 @@ struct Counters {
     /// How many requests for records the token is good for.
     token_life: AtomicU64,
     reports_requested: AtomicU64,
+    quotes: Mutex<Api>,
+    started: Instant,
 }
 
 /// A running API. It has a runtime of its own, so that blocking programs can start it too.
@@ -41,6 +47,15 @@ impl DemoApi {
             records_requested: AtomicU64::new(0),
             token_life: AtomicU64::new(u64::MAX),
             reports_requested: AtomicU64::new(0),
+            quotes: Mutex::new(Api::new(
+                Rule::Rate {
+                    rate: QUOTE_RATE,
+                    burst: 15.0,
+                    status: 429,
+                },
+                0,
+            )),
+            started: Instant::now(),
         });
 
         let runtime = tokio::runtime::Builder::new_multi_thread()

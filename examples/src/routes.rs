@@ -23,6 +23,7 @@ pub(crate) fn router(counters: Arc<Counters>) -> Router {
         .route("/users/{id}/suggestions", get(suggestions))
         .route("/users/{id}/theme", get(theme))
         .route("/report", get(report))
+        .route("/quotes/{id}", get(quote))
         .with_state(counters)
 }
 
@@ -87,6 +88,14 @@ async fn report(State(counters): State<Arc<Counters>>) -> Response {
         2 => (StatusCode::TOO_MANY_REQUESTS, [(header::RETRY_AFTER, "1")]).into_response(),
         _ => Json([3, 1, 4]).into_response(),
     }
+}
+
+/// Refuses with a bare 429 above its rate.
+async fn quote(State(counters): State<Arc<Counters>>, Path(id): Path<u32>) -> Response {
+    let now = counters.started.elapsed().as_secs_f64();
+    let status = counters.quotes.lock().unwrap().answer(id, now, 0.0).status;
+    tokio::time::sleep(Duration::from_millis(20)).await;
+    (StatusCode::from_u16(status).unwrap(), Json(id)).into_response()
 }
 
 async fn stall() -> Response {

@@ -261,3 +261,53 @@ fn gateway_degrades_and_leaks_nothing() {
         ]
     );
 }
+
+#[test]
+fn throttled_settles_on_a_rate_and_loses_nothing() {
+    let (stdout, _) = succeeds(&mut example("throttled"));
+
+    assert!(
+        stdout
+            .lines()
+            .last()
+            .unwrap()
+            .starts_with("1500 succeeded in "),
+        "{stdout}"
+    );
+}
+
+#[tokio::test]
+async fn sync_files_paces_itself_against_an_api_that_throttles() {
+    let server = MockServer::start().await;
+    let refusals = Mock::given(any()).respond_with(ResponseTemplate::new(429));
+    refusals.up_to_n_times(2).mount(&server).await;
+    let records = ResponseTemplate::new(200).set_body_json(7);
+    Mock::given(any())
+        .respond_with(records)
+        .mount(&server)
+        .await;
+
+    let args = [
+        "--count",
+        "20",
+        "--rate",
+        "100",
+        "--adaptive",
+        "--base-url",
+        &server.uri(),
+    ];
+    let (stdout, _) = succeeds(example("sync_files").args(args));
+
+    assert_eq!(
+        stdout,
+        "20 fetched, 0 skipped\n2 of 22 requests were throttled\n"
+    );
+    let (_, stderr) = printed(
+        example("sync_files")
+            .args(["--rate", "0"])
+            .output()
+            .unwrap(),
+        2,
+    );
+    assert!(stderr.contains("0 is not in 1.."), "{stderr}");
+}
