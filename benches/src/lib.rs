@@ -7,6 +7,7 @@
 )]
 
 pub mod nginx;
+pub mod pushback_server;
 pub mod subjects;
 
 use std::process::Command;

@@ -7,8 +7,10 @@ use std::time::Duration;
 
 use tempfile::TempDir;
 
-/// Requests a second at `/limited`, and also the burst that it allows.
+/// Requests a second at `/limited` and `/silent`, and also the burst that `/limited` allows.
 pub const RATE: u32 = 2000;
+/// The burst at `/silent`, which refuses with no header.
+pub const SILENT_BURST: u32 = 200;
 
 #[derive(Debug)]
 pub struct Nginx {
@@ -38,12 +40,15 @@ impl Nginx {
                         limit_req zone=all burst={RATE} nodelay; limit_req_status 429;
                         error_page 429 @refused;
                     }}
+                    location = /silent {{
+                        limit_req zone=all burst={SILENT_BURST} nodelay; limit_req_status 429;
+                    }}
                     location @refused {{ add_header Retry-After 1 always; return 429; }}
                 }}
             }}"
         );
         fs::write(dir.path().join("nginx.conf"), config).unwrap();
-        for name in ["free", "limited"] {
+        for name in ["free", "limited", "silent"] {
             fs::write(dir.path().join(name), "7").unwrap();
         }
         let mut command = Command::new("nginx");

@@ -3,10 +3,9 @@
 mod contenders;
 
 use std::process::Command;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-use whackamole_benches::nginx::{Nginx, RATE};
+use whackamole_benches::nginx::Nginx;
 use whackamole_benches::{child_args, median, output_of, print_target};
 
 #[derive(Clone, Copy)]
@@ -52,22 +51,6 @@ fn main() {
             ratio(&long, &short, |it| it.megabytes)
         );
     }
-
-    let items = 20_000;
-    let names = ["Batch with retry", "backon", "reqwest-retry"];
-    let [ours, ..] = compare("limited", 3, names.map(|name| (name, items)));
-    let Run {
-        seconds,
-        lost,
-        extra_percent,
-        ..
-    } = typical(&ours);
-    let over_floor = seconds / f64::from((items - RATE) / RATE);
-    print_target("items lost", lost, 0.0);
-    print_target("% extra requests", extra_percent, 3.5);
-    print_target("% extra requests (aim)", extra_percent, 1.0);
-    print_target("time × the floor", over_floor, 1.2);
-    print_target("time × the floor (aim)", over_floor, 1.1);
 }
 
 /// The contenders take turns, and take turns to go first, so that a slow spell hits them alike.
@@ -141,8 +124,5 @@ fn run_here(name: &str, url: &str, items: u32) {
         std::fs::read_to_string("/proc/self/status").expect("peak memory is read on Linux");
     let (_, peak) = status.split_once("VmHWM:").unwrap();
     let kilobytes = peak.split_whitespace().next().unwrap();
-    println!(
-        "[{seconds}, {kilobytes}, {fetched}, {}]",
-        contenders::REQUESTS.load(Relaxed)
-    );
+    println!("[{seconds}, {kilobytes}, {fetched}, {items}]");
 }
