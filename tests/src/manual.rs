@@ -12,7 +12,8 @@ macro_rules! pages {
         fn no_page_is_left_out() {
             for entry in std::fs::read_dir("../docs").unwrap() {
                 let page = format!("docs/{}", entry.unwrap().file_name().display());
-                assert!([$($path),*].contains(&page.as_str()), "add {page} to {}", file!());
+                let is_listed = [$($path),*].contains(&page.as_str());
+                assert!(is_listed || page == "docs/pacing.svg", "add {page} to {}", file!());
             }
         }
     };
@@ -26,6 +27,7 @@ pages! {
     hooks: "docs/hooks.md",
     httpx_whackamole: "docs/httpx-whackamole.md",
     limits: "docs/limits.md",
+    pacing: "docs/pacing.md",
     performance: "docs/performance.md",
     policies: "docs/policies.md",
     retries: "docs/retries.md",
