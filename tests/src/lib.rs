@@ -7,13 +7,19 @@
 )]
 
 mod canned;
+mod compressed;
+mod http2;
 mod manual;
 mod server;
+mod tls;
 
 use std::time::Duration;
 
 pub use crate::canned::checked;
+pub use crate::compressed::compressed;
+pub use crate::http2::{Http2, Http2Server};
 pub use crate::server::{ClosedPort, Reply, Server, Then};
+pub use crate::tls::TlsServer;
 
 /// Ends a test that would hang, and is too long to end any other.
 pub const PATIENCE: Duration = Duration::from_secs(30);

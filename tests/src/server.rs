@@ -21,6 +21,8 @@ pub struct Reply {
 pub enum Then {
     Close,
     Reset,
+    /// The next request on this connection.
+    KeepAlive,
     /// Silence, until the client hangs up.
     Stall,
     /// More bytes without end: this many, with this pause between.
@@ -67,7 +69,7 @@ impl Reply {
     fn send(&self, mut stream: &TcpStream) -> io::Result<()> {
         stream.write_all(&self.bytes)?;
         match self.then {
-            Then::Close => {}
+            Then::Close | Then::KeepAlive => {}
             Then::Reset => socket2::SockRef::from(stream).set_linger(Some(Duration::ZERO))?,
             Then::Stall => drop(io::copy(&mut stream, &mut io::sink())?),
             Then::Repeat(len, pause) => {
@@ -108,8 +110,14 @@ impl Server {
         let (requests, stopped) = (server.requests.clone(), server.stopped.clone());
         let serve = Arc::new(move |stream: TcpStream| {
             stream.set_read_timeout(Some(2 * PATIENCE))?;
-            let head = read_head(&stream)?;
-            reply(requests.fetch_add(1, SeqCst), &head).send(&stream)
+            loop {
+                let head = read_head(&stream)?;
+                let reply = reply(requests.fetch_add(1, SeqCst), &head);
+                reply.send(&stream)?;
+                if !matches!(reply.then, Then::KeepAlive) {
+                    return io::Result::Ok(());
+                }
+            }
         });
         thread::spawn(move || {
             for stream in listener.incoming().take_while(|_| !stopped.load(SeqCst)) {

@@ -105,6 +105,11 @@ fn not_among_the_defaults() -> reqwest::Result<()> {
     Ok(())
 }
 
+#[whackamole(retry(on = [timeout, !certificate]))]
+fn a_timeout_has_no_certificate() -> reqwest::Result<()> {
+    Ok(())
+}
+
 fn main() -> reqwest::Result<()> {
     let _: Option<u8> = misspelt()?;
     let _: Option<u8> = variant()?;

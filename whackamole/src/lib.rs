@@ -109,6 +109,8 @@ pub use crate::send::checked::SendChecked;
 /// | `timeout`, `connect`, `transport`, `redirect`, `decode`, `builder` | An [`ErrorKind`](crate::ErrorKind); `raise` cannot name the last two |
 /// | `network` | `timeout`, `connect` and `transport` |
 /// | `throttled` | A 429, or a 403 that asks for a wait |
+/// | `unsent` | No connection was made, so nothing was sent |
+/// | `certificate` | The server's certificate was rejected |
 /// | `default` | In a retry's `on` only: the default list |
 /// | `!SELECTOR` | Takes it out of the rest of the list, wherever it stands |
 #[doc(inline)]

@@ -1,8 +1,11 @@
 //! One binary, because linking takes longer than these tests do. Its folders are the runtime's.
 
+mod clients;
+
 mod failure {
     mod asked_wait;
     mod classify;
+    mod connect;
     mod find;
     mod kind;
     mod own_io;

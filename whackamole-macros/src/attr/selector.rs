@@ -10,19 +10,20 @@ use super::suggest;
 use crate::tokens::{is_punct, stream};
 
 /// Each word, with the cases that it stands for. The runtime has a const of its name in capitals.
-pub const WORDS: [(&str, &str); 9] = [
-    ("timeout", "timeout"),
-    ("connect", "connect"),
+#[rustfmt::skip]
+pub const WORDS: [(&str, &str); 11] = [
+    ("timeout", "timeout unsent-timeout"),
+    ("connect", "connect unsent-connect certificate unsent-certificate"),
     ("transport", "transport"),
-    ("network", "timeout connect transport"),
+    ("network", "timeout unsent-timeout connect unsent-connect certificate unsent-certificate transport"),
     ("redirect", "redirect"),
     ("decode", "decode"),
     ("builder", "builder"),
     ("throttled", "429 403-with-wait"),
-    (
-        "default",
-        "408 429 403-with-wait 500 502 503 504 520 521 522 523 524 529 timeout connect transport",
-    ),
+    ("unsent", "unsent-timeout unsent-connect unsent-certificate"),
+    ("certificate", "certificate unsent-certificate"),
+    ("default", "408 429 403-with-wait 500 502 503 504 520 521 522 523 524 529 \
+                 timeout unsent-timeout connect unsent-connect transport"),
 ];
 
 /// What a selector matches, as far as the checks of a list need to know.
@@ -179,6 +180,7 @@ fn word_or_path(path: ExprPath) -> Result<Selector> {
         "server_error" => Some("5xx"),
         "dns" | "tls" => Some("connect"),
         "rate_limit" | "rate_limited" | "ratelimit" | "ratelimited" => Some("throttled"),
+        "cert" => Some("certificate"),
         "json" => Some("decode"),
         "body" => Some("transport"),
         _ => suggest::closest(word, &words),

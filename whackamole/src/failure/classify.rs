@@ -1,93 +1,121 @@
 //! Says what a `reqwest::Error` means, which its overlapping predicates do not.
+//!
+//! A fault of the wire is recognised by what it is. Whatever is left may be the caller's own code
+//! or machine, and gets no kind, so that no policy suppresses it and no retry repeats it.
 
 use std::error::Error as _;
-use std::fmt::{self, Write as _};
 use std::io;
 
-use crate::failure::chain::{self, Link};
-use crate::failure::kind::ErrorKind;
+use crate::failure::chain::{Link, links};
+use crate::failure::compression::is_corrupt;
+use crate::failure::connect::classify_connect;
+use crate::failure::kind::{Class, ErrorKind};
+use crate::failure::message::Message;
 
-/// `None` if the fault lies in the caller's own I/O rather than in the exchange.
-pub(crate) fn classify(error: &reqwest::Error) -> Option<ErrorKind> {
-    Some(if error.is_status() {
-        ErrorKind::Status
+pub(super) enum Finding<'a> {
+    Known(Class),
+    /// The source of an upload failed with this, which may hold the failure of another call.
+    InSource(Link<'a>),
+}
+
+pub(super) fn classify(error: &reqwest::Error) -> Option<Finding<'_>> {
+    if error.is_status() {
+        known(ErrorKind::Status)
     } else if error.is_builder() {
-        ErrorKind::Builder
+        known(ErrorKind::Builder)
     } else if error.is_redirect() {
-        ErrorKind::Redirect
-    } else if is_failed_write(error) || is_failed_upload_source(error) {
-        return None;
-    } else if error.is_timeout() {
+        known(ErrorKind::Redirect)
+    } else if error.is_body() || error.is_decode() {
+        in_body(error)
+    } else {
+        in_request(error)
+    }
+}
+
+#[expect(clippy::unnecessary_wraps, reason = "every caller returns an `Option`")]
+fn known<'a>(kind: ErrorKind) -> Option<Finding<'a>> {
+    Some(Finding::Known(kind.into()))
+}
+
+fn in_request(error: &reqwest::Error) -> Option<Finding<'_>> {
+    let mut from_hyper = links(error).filter_map(|link| link.downcast_ref::<hyper::Error>());
+    let outermost = from_hyper.next();
+    // Before the predicates, which also look inside an upload's source.
+    if let Some(ours) = outermost
+        .into_iter()
+        .chain(from_hyper)
+        .find(|it| it.is_user())
+    {
+        let cause = inside_body_errors(ours.source()?);
+        return on_the_wire(cause, error).or(Some(Finding::InSource(cause)));
+    }
+    if error.is_connect() {
+        return classify_connect(error, error.is_timeout()).map(Finding::Known);
+    }
+    match outermost {
+        Some(fault) if fault.source().is_some_and(is_request_unspeakable) => None,
+        Some(fault) => on_the_wire(fault, error),
+        None => on_the_wire(error.source()?, error),
+    }
+}
+
+/// A response's body, the writer given to `copy_to`, or the reader of a blocking upload.
+fn in_body(error: &reqwest::Error) -> Option<Finding<'_>> {
+    let cause = inside_body_errors(error.source()?);
+    if let Some(io) = cause.downcast_ref::<io::Error>() {
+        // The URL can be taken off or put on, so it only ever counts towards raising.
+        if is_corrupt(io, error.is_body() && error.url().is_some()) {
+            return known(ErrorKind::Transport);
+        }
+        return error.is_body().then_some(Finding::InSource(cause));
+    }
+    let is_parsers =
+        error.is_decode() && !error.source()?.is::<reqwest::Error>() && !cause.is::<hyper::Error>();
+    on_the_wire(cause, error).or_else(|| known(ErrorKind::Decode).filter(|_| is_parsers))
+}
+
+/// reqwest wraps a body's error once more for each timeout and each stream around it.
+fn inside_body_errors(mut cause: Link<'_>) -> Link<'_> {
+    while let Some(inner) = (cause
+        .downcast_ref::<reqwest::Error>()
+        .filter(|it| it.is_body()))
+    .and_then(|it| it.source())
+    {
+        cause = inner;
+    }
+    cause
+}
+
+fn on_the_wire<'a>(cause: Link<'_>, error: &reqwest::Error) -> Option<Finding<'a>> {
+    let is_wire = match cause.downcast_ref::<hyper::Error>() {
+        Some(fault) => !fault.is_user() && !fault.source().is_some_and(may_be_ours),
+        None if cause.is::<io::Error>() => false,
+        None => {
+            let message = Message::of(cause);
+            (message.is("operation timed out") && error.is_timeout())
+                || message.starts_with(&["there are extra bytes after body"])
+        }
+    };
+    let kind = if error.is_timeout() {
         ErrorKind::Timeout
-    } else if error.is_connect() {
-        ErrorKind::Connect
-    } else if error.is_decode() && !error.source().is_some_and(is_wire_fault) {
-        ErrorKind::Decode
     } else {
         ErrorKind::Transport
-    })
-}
-
-/// Recognises the wire's faults rather than serde's, so that a cause never seen before stays a
-/// `Decode`, which no `raise` list suppresses. An HTTP/2 reset has no `io::Error` among its causes.
-fn is_wire_fault(cause: Link<'_>) -> bool {
-    cause.is::<hyper::Error>()
-        || cause.is::<io::Error>()
-        || cause.is::<reqwest::Error>()
-        || says(cause, "there are extra bytes after body")
-}
-
-/// `copy_to` reports its writer's failure as a decode error without a URL. Only the message tells
-/// that from corrupt compression met by `chunk`, and in doubt it is the writer.
-fn is_failed_write(error: &reqwest::Error) -> bool {
-    const DECOMPRESSOR_MESSAGES: [&str; 7] = [
-        "Invalid gzip header",
-        "CRC computed",
-        "amount of bytes read does not match",
-        "deflate decompression error",
-        "unexpected BufError",
-        "unexpected end of file",
-        "brotli error",
-    ];
-    let from_writer = |cause: Link<'_>| {
-        cause.downcast_ref::<io::Error>().is_some_and(|io| {
-            io.raw_os_error().is_some()
-                || !DECOMPRESSOR_MESSAGES.iter().any(|text| says(cause, text))
-        })
     };
-    error.is_decode() && error.url().is_none() && error.source().is_some_and(from_writer)
+    known(kind).filter(|_| is_wire)
 }
 
-/// The async client nests the failure of a request body's stream in a request error. The blocking
-/// one reports its reader's as a body error, with a URL that errors of the response's body lack.
-fn is_failed_upload_source(error: &reqwest::Error) -> bool {
-    let innermost = chain::innermost(error);
-    let Some(cause) = innermost.source().filter(|_| innermost.is_body()) else {
-        return false;
-    };
-    if error.is_request() {
-        // The stream may be another download, whose faults are HTTP errors after all.
-        cause.is::<io::Error>() || !(cause.is::<hyper::Error>() || innermost.is_timeout())
-    } else {
-        error.is_body() && error.url().is_some() && cause.is::<io::Error>()
-    }
+/// hyper drops the error of an upload's source over HTTP/2, and over HTTP/1 once a reply has begun.
+fn may_be_ours(cause: Link<'_>) -> bool {
+    let message = Message::of(cause);
+    message.is("connection error")
+        || message.starts_with(&["stream error sent by user", "user error"])
 }
 
-/// Whether `error`'s message starts with `prefix`, found without allocating.
-fn says(error: Link<'_>, prefix: &str) -> bool {
-    struct Unmatched<'a>(&'a str);
-
-    impl fmt::Write for Unmatched<'_> {
-        fn write_str(&mut self, piece: &str) -> fmt::Result {
-            self.0 = if piece.starts_with(self.0) {
-                ""
-            } else {
-                self.0.strip_prefix(piece).ok_or(fmt::Error)?
-            };
-            Ok(())
-        }
-    }
-
-    let mut unmatched = Unmatched(prefix);
-    write!(unmatched, "{error}").is_ok() && unmatched.0.is_empty()
+/// The server calls the request malformed, as one shorter than its length, or speaks only HTTP/1.
+fn is_request_unspeakable(cause: Link<'_>) -> bool {
+    Message::of(cause).starts_with(&[
+        "stream error received: unspecific protocol error detected",
+        "stream error received: endpoint requires HTTP/1.1",
+        "connection error detected: frame with invalid size",
+    ])
 }

@@ -5,7 +5,7 @@ use std::io;
 use std::sync::Arc;
 
 use crate::failure::chain::{self, Link};
-use crate::failure::classify::classify;
+use crate::failure::classify::{Finding, classify};
 use crate::failure::error::Error;
 use crate::failure::found::Failure;
 
@@ -44,23 +44,35 @@ pub trait HttpError {
     fn http_error(&self) -> Option<Failure<'_>>;
 }
 
-/// Finds nothing when the fault is the caller's own I/O, which reqwest only passes on: the writer
-/// given to `copy_to`, or the source of an upload. No policy can swallow a full disk.
+/// Finds nothing where the fault may be the caller's own, such as a full disk under `copy_to`, no
+/// file descriptor left, or a cause that is not recognised. An upload whose source was another call
+/// gives that call's failure.
 impl HttpError for reqwest::Error {
     fn http_error(&self) -> Option<Failure<'_>> {
-        Some(Failure {
-            error: self,
-            kind: classify(self)?,
-            details: None,
-        })
+        match classify(self)? {
+            Finding::Known(class) => Some(Failure {
+                error: self,
+                class,
+                details: None,
+            }),
+            Finding::InSource(cause) => search(cause).map(|mut failure| {
+                // Whatever became of the inner call, the upload had begun.
+                failure.class.is_unsent = false;
+                failure
+            }),
+        }
     }
 }
 
 impl HttpError for Error {
     fn http_error(&self) -> Option<Failure<'_>> {
         let failure = search(self.unredacted())?;
-        // A middleware's own failed call may have brought details of its own.
-        let details = failure.details.or(self.details());
+        // The call inside a middleware, or behind an upload, may have brought details of its own.
+        let is_another_call =
+            (self.unredacted().downcast_ref()).is_some_and(|own| !std::ptr::eq(own, failure.error));
+        let details = failure
+            .details
+            .or(self.details().filter(|_| !is_another_call));
         Some(Failure { details, ..failure })
     }
 }

@@ -7,7 +7,7 @@ use reqwest::StatusCode;
 
 use crate::failure::asked_wait::{asked_wait, is_throttled};
 use crate::failure::error::Details;
-use crate::failure::kind::ErrorKind;
+use crate::failure::kind::{Class, ErrorKind};
 use crate::failure::redact;
 
 /// The HTTP error that [`HttpError`](trait@crate::HttpError) found, classified.
@@ -16,7 +16,7 @@ use crate::failure::redact;
 #[derive(Clone, Copy)]
 pub struct Failure<'a> {
     pub(super) error: &'a reqwest::Error,
-    pub(super) kind: ErrorKind,
+    pub(crate) class: Class,
     pub(crate) details: Option<&'a Details>,
 }
 
@@ -30,7 +30,7 @@ impl<'a> Failure<'a> {
     /// What went wrong.
     #[must_use]
     pub fn kind(&self) -> ErrorKind {
-        self.kind
+        self.class.kind
     }
 
     /// The response's status, if the kind is [`ErrorKind::Status`].
@@ -57,7 +57,7 @@ impl fmt::Display for Failure<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.status() {
             Some(status) => write!(f, "HTTP {status}")?,
-            None => write!(f, "{} error", self.kind)?,
+            None => write!(f, "{} error", self.kind())?,
         }
         if let Some(url) = self.error.url() {
             f.write_str(" for ")?;
@@ -73,7 +73,7 @@ impl fmt::Display for Failure<'_> {
 impl fmt::Debug for Failure<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Failure")
-            .field("kind", &self.kind)
+            .field("kind", &self.kind())
             .field("status", &self.status())
             .field("method", &self.details.map(|details| &details.method))
             .field("url", &self.error.url().map(redact::Url))

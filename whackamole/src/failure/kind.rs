@@ -46,3 +46,21 @@ impl fmt::Display for ErrorKind {
         })
     }
 }
+
+/// A kind, with what the selectors that cut across kinds ask.
+#[derive(Clone, Copy)]
+pub(crate) struct Class {
+    pub(crate) kind: ErrorKind,
+    pub(crate) is_unsent: bool,
+    pub(crate) is_certificate: bool,
+}
+
+impl From<ErrorKind> for Class {
+    fn from(kind: ErrorKind) -> Self {
+        Self {
+            kind,
+            is_unsent: kind == ErrorKind::Connect,
+            is_certificate: false,
+        }
+    }
+}

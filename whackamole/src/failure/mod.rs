@@ -3,11 +3,14 @@
 pub(crate) mod asked_wait;
 mod chain;
 mod classify;
+mod compression;
+mod connect;
 pub(crate) mod error;
 mod explain;
 pub(crate) mod find;
 pub(crate) mod found;
 pub(crate) mod kind;
+mod message;
 mod quota;
 pub(crate) mod redact;
 mod wait_values;

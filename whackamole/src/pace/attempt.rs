@@ -39,6 +39,8 @@ impl Reply {
     pub(super) fn of(failure: &Failure<'_>) -> Self {
         match (failure.status(), failure.kind()) {
             (Some(status), _) => Self::of_status(status, failure.is_throttled()),
+            // No slower rate would mend it.
+            _ if failure.class.is_certificate => Self::Answered,
             (None, ErrorKind::Timeout | ErrorKind::Connect | ErrorKind::Transport) => Self::Faulted,
             (None, _) => Self::Answered,
         }

@@ -3,7 +3,7 @@
 use reqwest::StatusCode;
 
 use crate::failure::found::Failure;
-use crate::failure::kind::ErrorKind;
+use crate::failure::kind::{Class, ErrorKind};
 use crate::policy::mistake::{Mistake, SelectionError};
 
 pub(super) const FIRST_STATUS: u16 = 400;
@@ -16,7 +16,12 @@ enum Case {
     /// The status 403 has this bit and its own.
     ThrottledBy403,
     Timeout,
+    UnsentTimeout,
+    /// In the call behind an upload, like `Certificate`.
     Connect,
+    UnsentConnect,
+    Certificate,
+    UnsentCertificate,
     Transport,
     Redirect,
     Decode,
@@ -31,13 +36,20 @@ pub struct Selection([u32; 7]);
 impl Selection {
     pub const NONE: Self = Self([0; 7]);
 
-    pub const TIMEOUT: Self = Self::case(Case::Timeout);
-    pub const CONNECT: Self = Self::case(Case::Connect);
+    pub const TIMEOUT: Self = Self::case(Case::Timeout).with(Self::case(Case::UnsentTimeout));
+    pub const CONNECT: Self = Self::case(Case::Connect)
+        .with(Self::case(Case::UnsentConnect))
+        .with(Self::CERTIFICATE);
     pub const TRANSPORT: Self = Self::case(Case::Transport);
     pub const NETWORK: Self = Self::TIMEOUT.with(Self::CONNECT).with(Self::TRANSPORT);
     pub const REDIRECT: Self = Self::case(Case::Redirect);
     pub const DECODE: Self = Self::case(Case::Decode);
     pub const BUILDER: Self = Self::case(Case::Builder);
+    pub const CERTIFICATE: Self =
+        Self::case(Case::Certificate).with(Self::case(Case::UnsentCertificate));
+    pub const UNSENT: Self = Self::case(Case::UnsentTimeout)
+        .with(Self::case(Case::UnsentConnect))
+        .with(Self::case(Case::UnsentCertificate));
     pub const THROTTLED: Self = Self::statuses(429, 429).with(Self::case(Case::ThrottledBy403));
 
     /// What a retry's `on` is unless it is set. 520 to 524 are Cloudflare's, and 529 is Anthropic's.
@@ -47,7 +59,8 @@ impl Selection {
         .with(Self::statuses(502, 504))
         .with(Self::statuses(520, 524))
         .with(Self::statuses(529, 529))
-        .with(Self::NETWORK);
+        .with(Self::NETWORK)
+        .without(Self::CERTIFICATE);
 
     const STATUSES: Self = Self::statuses(FIRST_STATUS, LAST_STATUS);
 
@@ -140,10 +153,19 @@ impl Selection {
     }
 
     pub(crate) fn selects(&self, failure: &Failure<'_>) -> bool {
-        let case = match (failure.status(), failure.kind()) {
+        let Class {
+            kind,
+            is_unsent,
+            is_certificate,
+        } = failure.class;
+        let case = match (failure.status(), kind) {
             (Some(StatusCode::FORBIDDEN), _) if failure.is_throttled() => Case::ThrottledBy403,
             (status, ErrorKind::Status) => return status.is_some_and(|it| self.has_status(it)),
+            (_, ErrorKind::Timeout) if is_unsent => Case::UnsentTimeout,
             (_, ErrorKind::Timeout) => Case::Timeout,
+            (_, ErrorKind::Connect) if is_certificate && is_unsent => Case::UnsentCertificate,
+            (_, ErrorKind::Connect) if is_certificate => Case::Certificate,
+            (_, ErrorKind::Connect) if is_unsent => Case::UnsentConnect,
             (_, ErrorKind::Connect) => Case::Connect,
             (_, ErrorKind::Transport) => Case::Transport,
             (_, ErrorKind::Redirect) => Case::Redirect,

@@ -7,12 +7,14 @@ use reqwest::StatusCode;
 use crate::policy::selection::{FIRST_STATUS, LAST_STATUS, Selection};
 
 /// The selectors that are words, in the order that they are printed.
-pub(super) const WORDS: [(&str, Selection); 8] = [
+pub(super) const WORDS: [(&str, Selection); 10] = [
     ("throttled", Selection::THROTTLED),
     ("timeout", Selection::TIMEOUT),
     ("connect", Selection::CONNECT),
     ("transport", Selection::TRANSPORT),
     ("network", Selection::NETWORK),
+    ("unsent", Selection::UNSENT),
+    ("certificate", Selection::CERTIFICATE),
     ("redirect", Selection::REDIRECT),
     ("decode", Selection::DECODE),
     ("builder", Selection::BUILDER),
@@ -65,7 +67,8 @@ fn words(
     let Some((&(word, set), unused)) = unused.split_first() else {
         return (included.without(excluded) == goal).then(Vec::new);
     };
-    let with = |sign, included, excluded| {
+    let with = |sign, included, excluded: Selection| {
+        (!excluded.overlaps(goal) && (sign == "!" || set.overlaps(goal))).then_some(())?;
         let rest = words(goal, unused, included, excluded)?;
         Some([vec![format!("{sign}{word}")], rest].concat())
     };

@@ -17,7 +17,7 @@ use crate::policy::selection::Selection;
 /// | [`delay`](Self::delay) | `100ms` |
 /// | [`max_delay`](Self::max_delay) | `30s` |
 /// | [`deadline`](Self::deadline) | None |
-/// | [`on`](Self::on) | `[408, throttled, 500, 502..=504, 520..=524, 529, network]` |
+/// | [`on`](Self::on) | `[408, throttled, 500, 502..=504, 520..=524, 529, network, !certificate]` |
 ///
 /// ```
 /// use std::time::Duration;

@@ -1,16 +1,17 @@
 //! Every way that a call can fail, on a real socket, under each policy, client and way of reading.
 
 use std::io::{self, Write};
+use std::sync::Arc;
 use std::time::Duration;
 use std::{future, thread};
 
 use reqwest::dns::{Name, Resolve, Resolving};
 use reqwest::{Client, ClientBuilder, Response, blocking};
-use tokio::runtime::Runtime;
 use whackamole::ErrorKind::{Builder, Connect, Decode, Redirect, Status, Timeout, Transport};
 use whackamole::{ErrorContext, ErrorKind, HttpError, whackamole};
-use whackamole_tests::{ClosedPort, PATIENCE, Reply, Server, Then, client_builder};
-use wiremock::{Mock, MockServer, ResponseTemplate, matchers::any};
+use whackamole_tests::{ClosedPort, Http2, Http2Server, PATIENCE, Reply, Server, Then, compressed};
+
+use crate::clients::client_builder;
 
 const SHORT: Duration = Duration::from_millis(60);
 
@@ -216,19 +217,12 @@ wire_faults! {
     gzip_cut_in_its_header_is_transport: gzip(|body| body.truncate(5)) => Transport;
     gzip_cut_in_its_data_is_transport: gzip(|body| body.truncate(15)) => Transport;
     gzip_cut_in_its_footer_is_transport: gzip(|body| body.truncate(body.len() - 3)) => Transport;
+    an_error_status_is_a_status: Reply::status(503) => Status;
+    a_bad_header_is_transport: Reply::raw("HTTP/1.1 200 X\r\n\0: 1\r\n\r\n") => Transport;
+    a_bad_length_is_transport: Reply::open_ended(200, &[("content-length", "x")], "") => Transport;
+    a_bad_status_is_transport: Reply::raw("HTTP/1.1 2 X\r\n\r\n") => Transport;
+    a_head_without_end_is_transport: Reply::raw("HTTP/1.1 200 ").then(Then::Repeat(65_536, Duration::ZERO)) => Transport;
     a_redirect_loop_is_a_redirect: Reply::whole(302, &[("location", "/")], "") => Redirect;
-}
-
-#[test]
-fn an_error_status_is_a_status() {
-    let runtime = Runtime::new().unwrap();
-    let server = runtime.block_on(MockServer::start());
-    runtime.block_on(
-        Mock::given(any())
-            .respond_with(ResponseTemplate::new(503))
-            .mount(&server),
-    );
-    Case::new(&server.uri(), Status).check();
 }
 
 #[test]
@@ -258,7 +252,7 @@ impl Resolve for Dns {
 
 #[test]
 fn a_dns_failure_is_connect() {
-    let configure = &|builder: ClientBuilder| builder.dns_resolver(Dns::Fails);
+    let configure = &|builder: ClientBuilder| builder.dns_resolver(Arc::new(Dns::Fails));
     Case {
         configure,
         ..Case::new("http://api.invalid/", Connect)
@@ -269,7 +263,7 @@ fn a_dns_failure_is_connect() {
 #[tokio::test]
 async fn a_timeout_wins_over_connect() {
     let builder = client_builder()
-        .dns_resolver(Dns::Hangs)
+        .dns_resolver(Arc::new(Dns::Hangs))
         .connect_timeout(SHORT);
     let error = read(&builder.build().unwrap(), "http://api.invalid/", Read::Text)
         .await
@@ -327,42 +321,66 @@ async fn bytes_after_the_end_of_gzip_are_transport() {
 }
 
 #[test]
-fn an_http2_stream_reset_within_the_body_is_transport() {
-    async fn reset_each_stream(socket: tokio::net::TcpStream) -> Result<(), h2::Error> {
-        let mut connection = h2::server::handshake(socket).await?;
-        while let Some((_, mut respond)) = connection.accept().await.transpose()? {
-            let mut body = respond.send_response(http::Response::new(()), false)?;
-            body.send_data("[1,".into(), false)?;
-            tokio::spawn(async move {
-                // A reset at once would discard the head, which is still queued.
-                tokio::time::sleep(SHORT).await;
-                body.send_reset(h2::Reason::INTERNAL_ERROR);
-            });
-        }
-        Ok(())
+fn faults_over_http2_get_their_kinds() {
+    const PROTOCOL_ERROR: u32 = 1;
+    const INTERNAL_ERROR: u32 = 2;
+    const REFUSED_STREAM: u32 = 7;
+    const CANCEL: u32 = 8;
+
+    for (way, kind) in [
+        (Http2::Stalls, Timeout),
+        (Http2::ResetsBeforeTheHead(INTERNAL_ERROR), Transport),
+        (Http2::ResetsBeforeTheHead(REFUSED_STREAM), Transport),
+        (Http2::ResetsBeforeTheHead(CANCEL), Transport),
+        (Http2::ResetsInTheBody(INTERNAL_ERROR), Transport),
+        (Http2::ResetsInTheBody(PROTOCOL_ERROR), Transport),
+        (Http2::GoesAway, Transport),
+        (Http2::Disconnects, Transport),
+    ] {
+        let server = Http2Server::start(way);
+        let case = Case {
+            configure: &ClientBuilder::http2_prior_knowledge,
+            reads: &[Read::Json, Read::Chunks],
+            ..Case::new(&server.url, kind)
+        };
+        case.check();
     }
+}
 
-    let runtime = Runtime::new().unwrap();
-    let listener = runtime
-        .block_on(tokio::net::TcpListener::bind("127.0.0.1:0"))
-        .unwrap();
-    let url = format!("http://{}/", listener.local_addr().unwrap());
-    runtime.spawn(async move {
-        while let Ok((socket, _)) = listener.accept().await {
-            tokio::spawn(reset_each_stream(socket));
+#[test]
+fn every_cut_and_every_wrong_byte_in_each_compression_is_transport() {
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    for (encoding, whole) in compressed() {
+        let cut = (1..whole.len()).map(|len| whole[..len].to_vec());
+        let flipped = (0..2 * whole.len()).map(|nth| {
+            let mut body = whole.clone();
+            body[nth / 2] ^= [0xff, 0x01][nth % 2];
+            body
+        });
+        let bodies: Vec<_> = cut.chain(flipped).collect();
+        let count = bodies.len();
+        let server = Server::with(move |_, head| {
+            let nth: usize = head.split(['?', ' ']).nth(2).unwrap().parse().unwrap();
+            Reply::whole(200, &[("content-encoding", encoding)], &bodies[nth])
+        });
+        let (client, blocking_client) = Case::new("", Transport).clients(None);
+
+        let results = (0..count).flat_map(|nth| {
+            let url = format!("{}?{nth}", server.url());
+            [
+                runtime.block_on(read(&client, &url, Read::Chunks)),
+                read_blocking(&blocking_client, &url, Read::Chunks),
+            ]
+        });
+
+        let errors: Vec<_> = results.filter_map(Result::err).collect();
+        assert!(errors.len() > count / 2, "{encoding}: {}", errors.len());
+        for error in errors {
+            assert_eq!(
+                error.http_error().map(|it| it.kind()),
+                Some(Transport),
+                "{encoding}: {error:?}"
+            );
         }
-    });
-    let case = Case {
-        configure: &ClientBuilder::http2_prior_knowledge,
-        ..Case::new(&url, Transport)
-    };
-
-    let (client, _) = case.clients(None);
-    assert!(
-        runtime
-            .block_on(read(&client, &url, Read::Json))
-            .unwrap_err()
-            .is_decode()
-    );
-    case.check();
+    }
 }

@@ -45,7 +45,16 @@ fn the_grammar_and_the_builder_agree() {
             attempts = 3,
             delay = 100ms,
             max_delay = 30s,
-            on = [408, throttled, 500, 502..=504, 520..=524, 529, network]
+            on = [
+                408,
+                throttled,
+                500,
+                502..=504,
+                520..=524,
+                529,
+                network,
+                !certificate
+            ]
         )
     );
     assert!(built.on([200], []).is_err());
