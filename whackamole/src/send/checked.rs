@@ -1,16 +1,14 @@
 //! Sends a request, and keeps what an error response said.
 
-use std::mem;
 use std::pin::Pin;
 use std::time::Duration;
 
 use reqwest::header::HeaderMap;
 use reqwest::{Method, Response, StatusCode};
 
-use crate::failure::error::ErrorResponse;
 use crate::failure::error::{Error, Result};
+use crate::send::capture::{capture_body, capture_head, drop_long_reason};
 
-const MAX_BODY_LEN: usize = 16 * 1024;
 const MAX_BODY_TIME: Duration = Duration::from_secs(1);
 
 /// Adds [`send_checked`](Self::send_checked) to request builders.
@@ -65,7 +63,7 @@ impl SendChecked for reqwest_middleware::RequestBuilder {
     fn send_checked(mut self) -> Self::Output {
         Box::pin(async move {
             // `build_split` would drop them.
-            let mut extensions = mem::take(self.extensions());
+            let mut extensions = std::mem::take(self.extensions());
             let (client, request) = self.build_split();
             let request = request?;
             let method = request.method().clone();
@@ -87,11 +85,12 @@ impl SendChecked for reqwest::blocking::RequestBuilder {
         let method = request.method().clone();
         let mut response = or_unanswered(client.execute(request), &method)?;
         tell_batch(response.status(), response.headers());
+        drop_long_reason(response.extensions_mut());
         let Err(error) = response.error_for_status_ref() else {
             return Ok(response);
         };
 
-        let mut captured = capture_head(response.headers_mut());
+        let mut captured = capture_head(response.headers());
         let mut buffer = [0; 4096];
         // The client's timeout starts again with each read, so it does not bound a trickle.
         let start = std::time::Instant::now();
@@ -107,11 +106,12 @@ impl SendChecked for reqwest::blocking::RequestBuilder {
 async fn check(method: Method, sent: Result<Response, impl Into<Error>>) -> Result<Response> {
     let mut response = or_unanswered(sent, &method)?;
     tell_batch(response.status(), response.headers());
+    drop_long_reason(response.extensions_mut());
     let Err(error) = response.error_for_status_ref() else {
         return Ok(response);
     };
 
-    let mut captured = capture_head(response.headers_mut());
+    let mut captured = capture_head(response.headers());
     let read = async {
         while let Ok(Some(chunk)) = response.chunk().await {
             if !capture_body(&mut captured, &chunk) {
@@ -134,18 +134,4 @@ fn tell_batch(status: StatusCode, headers: &HeaderMap) {
     if let Some(call) = crate::pace::call::Call::current() {
         call.received(status, headers);
     }
-}
-
-fn capture_head(headers: &mut HeaderMap) -> ErrorResponse {
-    ErrorResponse {
-        headers: mem::take(headers),
-        body: Vec::new(),
-    }
-}
-
-/// Returns whether there is room for more.
-fn capture_body(captured: &mut ErrorResponse, chunk: &[u8]) -> bool {
-    let room = MAX_BODY_LEN - captured.body.len();
-    captured.body.extend(chunk.iter().take(room));
-    chunk.len() < room
 }

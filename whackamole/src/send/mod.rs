@@ -1,3 +1,4 @@
 //! Sends a request through each client, and keeps what an error response said.
 
+mod capture;
 pub(crate) mod checked;

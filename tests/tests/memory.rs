@@ -1,0 +1,92 @@
+//! What the library allocates. A binary of its own, since counting replaces the allocator.
+
+use allocation_counter::measure;
+use whackamole::{SendChecked, whackamole};
+use whackamole_tests::{ClosedPort, Reply, Server, answer, blocking_client, checked_error, client};
+
+const LIMIT: i64 = 4096;
+
+/// The bytes that dropping the error frees, less those of its headers and its body.
+fn overhead(error: whackamole::Error) -> i64 {
+    let headers = error.headers().unwrap().iter();
+    let headers: usize = headers
+        .map(|(name, value)| name.as_str().len() + value.len())
+        .sum();
+    let content = i64::try_from(headers + error.body().unwrap().len()).unwrap();
+    -measure(|| drop(error)).bytes_current - content
+}
+
+#[test]
+fn a_kept_error_holds_little_beyond_its_headers_and_body() {
+    let download = [
+        b"HTTP/1.1 200 OK\r\ncontent-length: 4000000\r\n\r\n".to_vec(),
+        vec![b'x'; 4_000_000],
+    ]
+    .concat();
+    let long_reason = format!(
+        "HTTP/1.1 404 {}\r\ncontent-length: 0\r\n\r\n",
+        "x".repeat(50_000)
+    );
+    let chunks = format!(
+        "{}0\r\n\r\n",
+        format!("3e8\r\n{}\r\n", "x".repeat(1000)).repeat(9)
+    );
+    for reply in [
+        Reply::whole(404, &[("x-request-id", "7")], ""),
+        Reply::raw(long_reason),
+        Reply::open_ended(404, &[("transfer-encoding", "chunked")], chunks),
+    ] {
+        let download = Reply::raw(download.clone()).then(whackamole_tests::Then::KeepAlive);
+        let server = Server::with(move |nth, _| [&download, &reply][nth % 2].clone());
+
+        // The client goes first, so that the error is the last to hold what they share.
+        let error = tokio::runtime::Runtime::new().unwrap().block_on(async {
+            let client = client();
+            client
+                .get(server.url())
+                .send()
+                .await
+                .unwrap()
+                .bytes()
+                .await
+                .unwrap();
+            client.get(server.url()).send_checked().await.unwrap_err()
+        });
+        assert!((0..=LIMIT).contains(&overhead(error)));
+
+        let client = blocking_client();
+        client.get(server.url()).send().unwrap().bytes().unwrap();
+        let error = client.get(server.url()).send_checked().unwrap_err();
+        drop(client);
+        assert!((0..=LIMIT).contains(&overhead(error)));
+    }
+}
+
+#[test]
+fn judging_and_retrying_an_error_allocates_nothing() {
+    #[whackamole(suppress = [404], retry(on = [default, decode], delay = 0ms), on_error = |ctx| { std::hint::black_box(ctx.retry_after()); })]
+    fn fail(errors: &mut Vec<whackamole::Error>) -> whackamole::Result<()> {
+        Err(errors.pop().unwrap())
+    }
+
+    let get = |url: String| blocking_client().get(url).send()?.json::<String>();
+    let [cut, whole] = [Reply::cut(200), Reply::status(200)].map(|it| Server::replying([it]));
+    let spent = [
+        ("x-ratelimit-remaining-tokens", "0"),
+        ("x-ratelimit-reset-tokens", "1ms"),
+    ];
+    let mut errors = vec![
+        answer(404).unwrap_err().into(),
+        get(cut.url()).unwrap_err().into(),
+        get(whole.url()).unwrap_err().into(),
+        checked_error(401, &[("retry-after", "Fri, 31 Dec 9999 23:59:59 GMT")]),
+        checked_error(403, &spent),
+        get(ClosedPort::reserve().url()).unwrap_err().into(),
+    ];
+    // The first jitter seeds the thread's generator.
+    fastrand::u8(..);
+
+    let counted = measure(|| assert!(fail(&mut errors).is_err() && fail(&mut errors).is_ok()));
+
+    assert_eq!((counted.count_total, errors.len()), (0, 0));
+}
