@@ -46,7 +46,11 @@ impl<E: fmt::Display> fmt::Display for BatchError<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "batch failed: {}", self.summary)?;
         match self.errors.first() {
-            Some(error) => write!(f, ": {}", redact::error_chain(&format!("{error:#}"))),
+            Some(error) => write!(
+                f,
+                ": {}",
+                redact::Escaped(&redact::error_chain(&format!("{error:#}")))
+            ),
             None => Ok(()),
         }
     }

@@ -39,7 +39,10 @@ impl Error {
                 if source.is_some() && std::ptr::eq(error, chain::innermost(error)) {
                     break;
                 }
-                is_json_error = error.http_error().map(|f| f.kind()) == Some(ErrorKind::Decode);
+                is_json_error = error.is_decode()
+                    && error
+                        .http_error()
+                        .is_some_and(|it| it.kind() == ErrorKind::Decode);
                 continue;
             }
             let message = link.to_string();
@@ -64,15 +67,16 @@ impl fmt::Display for Error {
         }
         self.withheld_causes()
             .iter()
-            .try_for_each(|cause| write!(f, ": {cause}"))
+            .try_for_each(|cause| write!(f, ": {}", redact::Escaped(cause)))
     }
 }
 
 impl fmt::Debug for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let source = format!("{:?}", self.source());
         f.debug_struct("Error")
             .field("message", &self.to_string())
-            .field("source", &self.source())
+            .field("source", &format_args!("{}", redact::Escaped(&source)))
             .finish_non_exhaustive()
     }
 }

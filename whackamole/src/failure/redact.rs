@@ -27,6 +27,22 @@ impl fmt::Debug for Url<'_> {
     }
 }
 
+/// Text from elsewhere, which must not break a log's line or drive a terminal.
+pub(crate) struct Escaped<'a>(pub(crate) &'a str);
+
+impl fmt::Display for Escaped<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.chars().try_for_each(|c| match c {
+            // Unicode's own line breaks, and the marks that reorder text.
+            '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => {
+                write!(f, "{}", c.escape_default())
+            }
+            _ if c.is_control() => write!(f, "{}", c.escape_default()),
+            _ => write!(f, "{c}"),
+        })
+    }
+}
+
 /// Someone else's message, with each URL in it redacted.
 pub(crate) fn urls_in(message: &str) -> String {
     let mut redacted = String::new();

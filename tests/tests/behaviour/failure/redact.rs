@@ -164,3 +164,34 @@ fn a_batchs_error_hides_the_secrets_of_what_it_raised() {
         assert!(!printed.contains("hunter2"), "{printed}");
     }
 }
+
+#[tokio::test]
+async fn the_json_of_a_call_behind_an_upload_is_not_quoted() {
+    let server = Server::replying([Reply::raw("").then(whackamole_tests::Then::Stall)]);
+    let inner = std::thread::spawn(wrong_json).join().unwrap();
+    let body = reqwest::Body::wrap_stream(futures_util::stream::iter([Ok("start"), Err(inner)]));
+
+    let upload = whackamole_tests::client().put(server.url()).body(body);
+    let error = upload.send_checked().await.unwrap_err();
+
+    assert!(
+        error.to_string().starts_with("decode error for http"),
+        "{error}"
+    );
+    assert_tells(error, "invalid type, expected u8");
+}
+
+#[test]
+fn text_from_elsewhere_cannot_break_a_line_or_drive_a_terminal() {
+    const TEXT: &str = "één\r\n\x1b[2J\u{9b}\u{2028}\u{202e}\u{2066}two";
+    const ESCAPED: &str = r"één\r\n\u{1b}[2J\u{9b}\u{2028}\u{202e}\u{2066}two";
+
+    let batch = Batch::new([()]).run_blocking(|()| Err::<Option<()>, _>(TEXT));
+    let batch = batch.into_result().unwrap_err();
+    let middleware = Error::from(reqwest_middleware::Error::Middleware(anyhow::anyhow!(TEXT)));
+
+    for printed in [batch.to_string(), middleware.to_string()] {
+        assert!(printed.ends_with(ESCAPED), "{printed}");
+    }
+    assert!(!format!("{batch:?} {middleware:?}").contains(char::is_control));
+}
