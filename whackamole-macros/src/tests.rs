@@ -9,7 +9,7 @@ use crate::attr::args::{Args, Site, Verdicts};
 use crate::errors::Errors;
 use crate::expand::entry;
 
-const VOCABULARY: &str = r#"raise suppress policy on_error on_success on_retry retry crate attempts
+const VOCABULARY: &str = r#"raise suppress policy on_error on_success on_retry retry find crate attempts
     delay max_delay deadline on raise_for_status = = = , , , ! - .. ..= . :: | || < > & ; # ? == =>
     0 1 399 400 404 599 600 65535 65536 99999999999999999999999999999999999999999 0x194 404u16 4xx
     5xx 3xx 4XX 1.5 1.5s 1e999s 100ms 10s 5m "404" "all" "" b"x" c"x" 'c' 'a true timeout network

@@ -32,6 +32,7 @@
 //! | `tracing` | An event for each error that is suppressed, raised or retried |
 //! | `blocking` | [`SendChecked`] for the blocking client |
 //! | `middleware` | [`SendChecked`] and [`HttpError`] for reqwest-middleware |
+//! | `reqwest-0-12` | [`HttpError`] for the errors of reqwest 0.12, bare or erased |
 //! | `anyhow`, `eyre` | [`HttpError`] for their error types |
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
@@ -94,6 +95,7 @@ pub use crate::send::checked::SendChecked;
 /// | `on_success = HOOK` | Runs, without arguments, when the body returns `Ok` |
 /// | `retry`, `retry(..)`, `retry = EXPR` | Runs the whole body again before the policy judges; see `Retry` |
 /// | `on_retry = HOOK` | Gets the `&ErrorContext` of each retried error, and the `Duration` of the wait |
+/// | `find = FN` | Finds the [`Failure`] in an `&E`, in place of `HttpError`; a path or a closure |
 /// | `crate = PATH` | Names this crate, where it is renamed or re-exported |
 ///
 /// Give at most one of the first three; with none, nothing is suppressed. A hook is a path or a
@@ -148,8 +150,9 @@ pub use whackamole_macros::retry;
 
 /// Implements [`HttpError`](trait@crate::HttpError) through the fields marked `#[http]`.
 ///
-/// Mark at most one field of a struct or of each variant. An error that is not in a marked field
-/// is always raised. Where this crate is renamed, put `#[http(crate = PATH)]` on the type.
+/// Mark at most one field of a struct or of each variant: an HTTP error, a `StatusCode`, a `u16`,
+/// or an `Option` of one. An error that is not in a marked field is always raised.
+/// Where this crate is renamed, put `#[http(crate = PATH)]` on the type.
 ///
 /// ```
 /// #[derive(Debug, thiserror::Error, whackamole::HttpError)]

@@ -7,6 +7,7 @@ mod failure {
     mod classify;
     mod connect;
     mod find;
+    mod found;
     mod kind;
     mod own_io;
     mod redact;

@@ -18,6 +18,7 @@ const KEYS: &[&str] = &[
     "on_success",
     "on_retry",
     "retry",
+    "find",
     "crate",
 ];
 
@@ -27,6 +28,7 @@ pub struct Args {
     pub on_error: Option<Hook>,
     pub on_success: Option<Hook>,
     pub on_retry: Option<Hook>,
+    pub find: Option<Hook>,
     pub retry: Option<(Ident, Retry)>,
     pub krate: Option<Path>,
 }
@@ -70,6 +72,17 @@ impl Args {
                 "on_error" => args.on_error = Hook::parse(&argument, HookKind::Error, errors),
                 "on_success" => args.on_success = Hook::parse(&argument, HookKind::Success, errors),
                 "crate" => args.krate = argument.crate_path(errors),
+                "find" if site == Site::PolicyMacro => errors.add(
+                    key,
+                    "`find` is never part of a policy, which serves any error type: move it to the \
+                     function's `#[whackamole(..)]`, or use `Policy::apply_with`",
+                ),
+                "find" => {
+                    args.find = Some(
+                        Hook::parse(&argument, HookKind::Find, errors)
+                            .unwrap_or_else(Hook::finding_nothing),
+                    );
+                }
                 _ if site == Site::PolicyMacro => errors.add(
                     key,
                     format!(

@@ -1,4 +1,4 @@
-//! Parses a hook.
+//! Parses a hook, or a `find`, which is written the same way.
 
 use syn::{Expr, ExprClosure};
 
@@ -10,6 +10,7 @@ pub enum HookKind {
     Error,
     Success,
     Retry,
+    Find,
 }
 
 impl HookKind {
@@ -18,6 +19,7 @@ impl HookKind {
             Self::Error => "on_error",
             Self::Success => "on_success",
             Self::Retry => "on_retry",
+            Self::Find => "find",
         }
     }
 
@@ -26,6 +28,7 @@ impl HookKind {
             Self::Error => &["ctx"],
             Self::Success => &[],
             Self::Retry => &["ctx", "wait"],
+            Self::Find => &["error"],
         }
     }
 }
@@ -36,11 +39,23 @@ pub struct Hook {
 }
 
 impl Hook {
+    /// Stands in for a wrong `find`, without which the error type would be blamed too.
+    pub fn finding_nothing() -> Self {
+        Self {
+            kind: HookKind::Find,
+            expr: syn::parse_quote!(|_| ::core::option::Option::None),
+        }
+    }
+
     pub fn parse(argument: &Argument, kind: HookKind, errors: &mut Errors) -> Option<Self> {
         let key = kind.key();
         let closure = format!("|{}| ..", kind.parameters().join(", "));
         let expr = argument.expr(&closure, errors)?;
         match &expr {
+            Expr::Closure(find) if is_async(find) && key == "find" => errors.add(
+                find,
+                "`find` only looks inside the error, so it is synchronous: remove `async`",
+            ),
             Expr::Closure(hook) if is_async(hook) => errors.add(
                 hook,
                 "hooks are synchronous: to do async work, send what it needs through a channel",

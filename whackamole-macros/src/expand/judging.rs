@@ -23,6 +23,7 @@ pub struct Judging<'a> {
     policy_is_shared: bool,
     on_error: Option<TokenStream>,
     on_success: Option<TokenStream>,
+    find: Option<TokenStream>,
     /// A `&Retry`, and the `on_retry` hook.
     retry: Option<(TokenStream, TokenStream)>,
     /// The user's expressions that are evaluated after the body.
@@ -42,7 +43,7 @@ impl<'a> Judging<'a> {
             None => tokens,
         };
         let runtime = Runtime(args.krate.as_ref());
-        let hooks = [&args.on_error, &args.on_success, &args.on_retry];
+        let hooks = [&args.on_error, &args.on_success, &args.on_retry, &args.find];
         let mut after_body = TokenStream::new();
         for hook in hooks.into_iter().flatten() {
             hook.expr.to_tokens(&mut after_body);
@@ -50,7 +51,7 @@ impl<'a> Judging<'a> {
         if let Verdicts::Policy(policy) = &args.verdicts {
             policy.to_tokens(&mut after_body);
         }
-        let [on_error, on_success, on_retry] =
+        let [on_error, on_success, on_retry, find] =
             hooks.map(|it| Some(renamed(runtime.hook(it.as_ref()?))));
         let retry = args.retry.as_ref().map(|(_, retry)| match retry {
             Retry::Shared(retry) => borrow(retry),
@@ -67,6 +68,7 @@ impl<'a> Judging<'a> {
             policy_is_shared: matches!(args.verdicts, Verdicts::Policy(_)),
             on_error,
             on_success,
+            find,
             retry: retry.map(|retry| {
                 (
                     renamed(retry),
@@ -126,13 +128,23 @@ impl<'a> Judging<'a> {
         }
         let generics = self.error_generics();
         let arguments = quote!(#result, #policy, &#function, #attempt_number);
-        let judged = match &self.on_error {
-            Some(hook) => self.runtime.call(
+        let judged = match (self.finder(), &self.on_error) {
+            (None, None) => quote!(#private::judge #generics(#arguments)),
+            (None, Some(hook)) => (self.runtime).call(
                 hook,
                 quote!(judge_with_hook #generics),
                 quote!(#arguments, #hook),
             ),
-            None => quote!(#private::judge #generics(#arguments)),
+            (Some(find), hook) => {
+                let context = self.local("__context");
+                let policys = quote!(|#context| #private::tell_error(#policy, #context));
+                let hook = hook.as_ref().unwrap_or(&policys);
+                (self.runtime).call(
+                    hook,
+                    quote!(judge_with_find),
+                    quote!(#find, #arguments, #hook),
+                )
+            }
         };
         statements.extend(match &casts {
             Some(casts) => quote!((#casts.close)(#judged)),
@@ -165,11 +177,13 @@ impl<'a> Judging<'a> {
         };
         let generics = self.error_generics();
         let borrowed = quote_spanned!(result.span()=> &#result);
-        let next_wait = self.runtime.call(
-            on_retry,
-            quote!(Attempts::wait_after #generics),
-            quote!(&mut #attempts, #borrowed, #function, #on_retry),
-        );
+        let mut arguments = quote!(&mut #attempts, #borrowed, #function, #on_retry);
+        let mut decide = quote!(Attempts::wait_after #generics);
+        if let Some(find) = self.finder() {
+            arguments.extend(quote!(, #find));
+            decide = quote!(Attempts::wait_after_with);
+        }
+        let next_wait = self.runtime.call(on_retry, decide, arguments);
         // The inner block ends before the wait, so that neither `T` nor `E` need be `Send`.
         let statements = quote! {
             let mut #attempts = #private::Attempts::start(#retry);
@@ -187,6 +201,12 @@ impl<'a> Judging<'a> {
             };
         };
         (statements, quote!(#attempts.number()))
+    }
+
+    /// The retry and the policy write it alike, so that rustc reports a wrong one once.
+    fn finder(&self) -> Option<TokenStream> {
+        let (find, result) = (self.find.as_ref()?, self.local("__result"));
+        Some((self.runtime).call(find, quote!(finder), quote!(&#result, #find)))
     }
 
     /// A missing `HttpError` is blamed on the error type through these, where it is written out.

@@ -6,7 +6,7 @@ use syn::{Expr, Signature};
 
 use super::runtime::{Runtime, ends};
 use crate::attr::args::{Args, Verdicts};
-use crate::attr::hook::Hook;
+use crate::attr::hook::{Hook, HookKind};
 use crate::attr::retry::{Setting, Settings};
 use crate::tokens::has_word;
 
@@ -77,6 +77,10 @@ impl Runtime<'_> {
         let parameters: Vec<_> = parameters
             .map(|it| Ident::new(&format!("__{it}"), span))
             .collect();
+        if let HookKind::Find = hook.kind {
+            let call = self.call(expr, call, quote!(#(#parameters,)* #expr));
+            return quote!(|#(#parameters),*| #call);
+        }
         quote!(|#(#parameters),*| #private::#call(#expr #(, #parameters)*))
     }
 }

@@ -10,7 +10,7 @@ use crate::batch::outcome::Outcome;
 use crate::batch::progress::Progress;
 use crate::batch::report::Report;
 use crate::batch::report::ReportBuilder;
-use crate::batch::scheduler::{Entry, Input, Scheduler, Step};
+use crate::batch::scheduler::{Finished, Input, Scheduler, Step};
 use crate::pace::alarm::Alarm;
 use crate::pace::call::{CALL, Call};
 use crate::pace::shared::lock;
@@ -41,9 +41,7 @@ where
         loop {
             // Before each start, so that nothing starts behind an error that is already there.
             for entry in entries.try_iter() {
-                let entry: Entry<Item, T, E> = unwind_or(entry);
-                scheduler.finish(&entry.1);
-                report.insert(entry);
+                report.insert(scheduler.finish(unwind_or(entry)));
             }
             match scheduler.step(&mut Context::from_waker(&waker), alarm.now()) {
                 Step::Start(input, call) => {
@@ -72,7 +70,7 @@ fn unwind_or<T>(result: thread::Result<T>) -> T {
 fn work<Item: Clone, T, E>(
     queue: &Mutex<mpsc::Receiver<Job<Item>>>,
     function: &impl Fn(Item) -> Result<Option<T>, E>,
-    finished: &mpsc::Sender<thread::Result<Entry<Item, T, E>>>,
+    finished: &mpsc::Sender<thread::Result<Finished<Item, T, E>>>,
     scheduler: &Waker,
 ) {
     let next_job = || lock(queue).recv();
@@ -80,7 +78,7 @@ fn work<Item: Clone, T, E>(
         // The panic is resumed on the calling thread, so nobody sees broken state.
         let entry = panic::catch_unwind(AssertUnwindSafe(|| {
             let result = CALL.sync_scope(call.clone(), || function(input.item.clone()));
-            (input, Outcome::new(result, &call))
+            (input, call, result)
         }));
         if finished.send(entry).is_err() {
             return;

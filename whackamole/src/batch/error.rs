@@ -8,8 +8,10 @@ use crate::failure::redact;
 
 /// A batch that raised an error or ended early.
 ///
-/// It displays the report's line and the first raised error, redacted like any other. It has no
-/// `source`: through one, an outer policy could suppress the whole batch as if it were one call.
+/// It displays the report's line and the first raised error, redacted like any other. Of an API
+/// client's error it shows only the status or the kind, since its message may quote the reply.
+///
+/// It has no `source`: through one, an outer policy could suppress the whole batch as if it were one call.
 #[derive(Clone)]
 pub struct BatchError<E> {
     pub(super) summary: Summary,
@@ -45,13 +47,14 @@ impl<E> BatchError<E> {
 impl<E: fmt::Display> fmt::Display for BatchError<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "batch failed: {}", self.summary)?;
-        match self.errors.first() {
-            Some(error) => write!(
-                f,
-                ": {}",
-                redact::Escaped(&redact::error_chain(&format!("{error:#}")))
-            ),
-            None => Ok(()),
+        match (self.summary.first_raised, self.errors.first()) {
+            (Some((_, Some((_, Some(status))))), _) => write!(f, ": HTTP {status}"),
+            (Some((_, Some((kind, None)))), _) => write!(f, ": {kind} error"),
+            (_, Some(error)) => {
+                let message = redact::error_chain(&format!("{error:#}"));
+                write!(f, ": {}", redact::Escaped(&message))
+            }
+            (_, None) => Ok(()),
         }
     }
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use reqwest::StatusCode;
 
 use crate::failure::kind::ErrorKind;
-use crate::pace::call::{Call, Suppressed};
+use crate::pace::call::Cause;
 
 /// What became of one input.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,8 +22,7 @@ pub enum Outcome<T, E> {
 }
 
 impl<T, E> Outcome<T, E> {
-    pub(super) fn new(result: Result<Option<T>, E>, call: &Call) -> Self {
-        let suppressed = call.finish(result.is_ok());
+    pub(super) fn new(result: Result<Option<T>, E>, suppressed: Option<Cause>) -> Self {
         match result {
             Ok(Some(value)) => Self::Succeeded(value),
             Ok(None) => Self::Suppressed(Reason(suppressed)),
@@ -37,7 +36,7 @@ impl<T, E> Outcome<T, E> {
 /// It is unknown when no policy produced the `None`, or when one did so on another task or thread.
 /// It displays as the status code, the kind, or `unknown`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Reason(Suppressed);
+pub struct Reason(Option<Cause>);
 
 impl Reason {
     /// The suppressed error's kind, or `None` if the reason is unknown.

@@ -34,11 +34,12 @@ pub(super) struct Input<Item> {
     pub(super) item: Item,
 }
 
+pub(super) type Finished<Item, T, E> = (Input<Item>, Arc<Call>, Result<Option<T>, E>);
 pub(super) type Entry<Item, T, E> = (Input<Item>, Outcome<T, E>);
 
 /// What a driver does next.
 pub(super) enum Step<Item> {
-    /// Call the function as this call, and pass its outcome to `finish`.
+    /// Call the function as this call, and pass its result to `finish`.
     Start(Input<Item>, Arc<Call>),
     /// Wait for a call to finish, or to be woken, or until then.
     Wait(Option<Instant>),
@@ -209,9 +210,22 @@ where
         });
     }
 
-    pub(super) fn finish<T, E>(&mut self, outcome: &Outcome<T, E>) {
+    pub(super) fn finish<T, E>(
+        &mut self,
+        (input, call, result): Finished<Item, T, E>,
+    ) -> Entry<Item, T, E> {
+        let verdict = call.finish(result.is_ok());
+        if result.is_err()
+            && self
+                .summary
+                .first_raised
+                .is_none_or(|it| input.index < it.0)
+        {
+            self.summary.first_raised = Some((input.index, verdict.foreign));
+        }
+        let outcome = Outcome::new(result, verdict.suppressed);
         self.in_flight -= 1;
-        self.summary.count(outcome);
+        self.summary.count(&outcome);
         let shared = &self.gate.batch;
         self.summary.attempts = shared.attempts.load(Relaxed);
         self.summary.throttled = shared.throttled.load(Relaxed);
@@ -234,6 +248,7 @@ where
             Outcome::Raised(_) | Outcome::NotStarted => {}
         }
         self.tell_progress(self.gate.pace());
+        (input, outcome)
     }
 
     fn pull(&mut self) -> Option<Input<Item>> {

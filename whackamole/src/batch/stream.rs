@@ -11,7 +11,7 @@ use tokio::time::{Instant, Sleep, sleep_until};
 
 use crate::batch::outcome::Outcome;
 use crate::batch::progress::Progress;
-use crate::batch::scheduler::{Entry, Input, Scheduler, Step};
+use crate::batch::scheduler::{Entry, Finished, Input, Scheduler, Step};
 use crate::batch::summary::{Counts, Ending};
 use crate::pace::call::{CALL, Call};
 
@@ -104,9 +104,8 @@ where
     fn advance(&mut self, cx: &mut Context<'_>) -> Poll<Option<Entry<Item, T, E>>> {
         loop {
             // Before each start, so that nothing starts behind an error that is already there.
-            if let Poll::Ready(Some(entry)) = self.in_flight.poll_next_unpin(cx) {
-                self.scheduler.finish(&entry.1);
-                return Poll::Ready(Some(entry));
+            if let Poll::Ready(Some(finished)) = self.in_flight.poll_next_unpin(cx) {
+                return Poll::Ready(Some(self.scheduler.finish(finished)));
             }
             match self.scheduler.step(cx, Instant::now()) {
                 Step::Start(input, call) => self.start(input, call),
@@ -166,13 +165,13 @@ pin_project_lite::pin_project! {
 }
 
 impl<Item, Fut: Future<Output = Result<Option<T>, E>>, T, E> Future for Running<Item, Fut> {
-    type Output = Entry<Item, T, E>;
+    type Output = Finished<Item, T, E>;
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let mut this = self.project();
         let result = ready!(this.future.as_mut().poll(cx));
         let (input, call) = (this.input.take().zip(this.future.take_value()))
             .expect("a finished call is not polled again");
-        Poll::Ready((input, Outcome::new(result, &call)))
+        Poll::Ready((input, call, result))
     }
 }

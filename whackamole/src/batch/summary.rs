@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use crate::batch::outcome::{Outcome, Reason};
+use crate::pace::call::Cause;
 
 /// How many inputs had each [`Outcome`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -73,6 +74,8 @@ pub(super) struct Summary {
     reasons: BTreeMap<Reason, usize>,
     /// `Completed` until something ends the batch early.
     pub(super) ending: Ending,
+    /// The index of the first input that raised, and its failure if that is another client's.
+    pub(super) first_raised: Option<(usize, Option<Cause>)>,
     pub(super) attempts: u64,
     pub(super) throttled: u64,
 }
@@ -83,6 +86,7 @@ impl Summary {
             counts: Counts::default(),
             reasons: BTreeMap::new(),
             ending: Ending::Completed,
+            first_raised: None,
             attempts: 0,
             throttled: 0,
         }

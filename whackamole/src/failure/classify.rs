@@ -11,6 +11,7 @@ use crate::failure::compression::is_corrupt;
 use crate::failure::connect::classify_connect;
 use crate::failure::kind::{Class, ErrorKind};
 use crate::failure::message::Message;
+use crate::failure::versions::{Reqwest, as_reqwest};
 
 pub(super) enum Finding<'a> {
     Known(Class),
@@ -18,8 +19,9 @@ pub(super) enum Finding<'a> {
     InSource(Link<'a>),
 }
 
-pub(super) fn classify(error: &reqwest::Error) -> Option<Finding<'_>> {
-    if error.is_status() {
+#[inline]
+pub(super) fn classify(error: &impl Reqwest) -> Option<Finding<'_>> {
+    if error.status().is_some() {
         known(ErrorKind::Status)
     } else if error.is_builder() {
         known(ErrorKind::Builder)
@@ -37,8 +39,8 @@ fn known<'a>(kind: ErrorKind) -> Option<Finding<'a>> {
     Some(Finding::Known(kind.into()))
 }
 
-fn in_request(error: &reqwest::Error) -> Option<Finding<'_>> {
-    let mut from_hyper = links(error).filter_map(|link| link.downcast_ref::<hyper::Error>());
+fn in_request(error: &dyn Reqwest) -> Option<Finding<'_>> {
+    let mut from_hyper = links(error.link()).filter_map(|link| link.downcast_ref::<hyper::Error>());
     let outermost = from_hyper.next();
     // Before the predicates, which also look inside an upload's source.
     if let Some(ours) = outermost
@@ -50,7 +52,7 @@ fn in_request(error: &reqwest::Error) -> Option<Finding<'_>> {
         return on_the_wire(cause, error).or(Some(Finding::InSource(cause)));
     }
     if error.is_connect() {
-        return classify_connect(error, error.is_timeout()).map(Finding::Known);
+        return classify_connect(error.link(), error.is_timeout()).map(Finding::Known);
     }
     match outermost {
         Some(fault) if fault.source().is_some_and(is_request_unspeakable) => None,
@@ -60,7 +62,7 @@ fn in_request(error: &reqwest::Error) -> Option<Finding<'_>> {
 }
 
 /// A response's body, the writer given to `copy_to`, or the reader of a blocking upload.
-fn in_body(error: &reqwest::Error) -> Option<Finding<'_>> {
+fn in_body(error: &dyn Reqwest) -> Option<Finding<'_>> {
     let cause = inside_body_errors(error.source()?);
     if let Some(io) = cause.downcast_ref::<io::Error>() {
         // The URL can be taken off or put on, so it only ever counts towards raising.
@@ -70,23 +72,20 @@ fn in_body(error: &reqwest::Error) -> Option<Finding<'_>> {
         return error.is_body().then_some(Finding::InSource(cause));
     }
     let is_parsers =
-        error.is_decode() && !error.source()?.is::<reqwest::Error>() && !cause.is::<hyper::Error>();
+        error.is_decode() && as_reqwest(error.source()?).is_none() && !cause.is::<hyper::Error>();
     on_the_wire(cause, error).or_else(|| known(ErrorKind::Decode).filter(|_| is_parsers))
 }
 
 /// reqwest wraps a body's error once more for each timeout and each stream around it.
 fn inside_body_errors(mut cause: Link<'_>) -> Link<'_> {
-    while let Some(inner) = (cause
-        .downcast_ref::<reqwest::Error>()
-        .filter(|it| it.is_body()))
-    .and_then(|it| it.source())
+    while let Some(inner) = (as_reqwest(cause).filter(|it| it.is_body())).and_then(|it| it.source())
     {
         cause = inner;
     }
     cause
 }
 
-fn on_the_wire<'a>(cause: Link<'_>, error: &reqwest::Error) -> Option<Finding<'a>> {
+fn on_the_wire<'a>(cause: Link<'_>, error: &dyn Reqwest) -> Option<Finding<'a>> {
     let is_wire = match cause.downcast_ref::<hyper::Error>() {
         Some(fault) => !fault.is_user() && !fault.source().is_some_and(may_be_ours),
         None if cause.is::<io::Error>() => false,

@@ -27,9 +27,9 @@ enum Origin {
 }
 
 /// What a `reqwest::Error` does not keep.
-pub(crate) struct Details {
-    pub(crate) method: Method,
-    pub(crate) response: Option<ErrorResponse>,
+struct Details {
+    method: Method,
+    response: Option<ErrorResponse>,
 }
 
 pub(crate) struct ErrorResponse {
@@ -37,33 +37,23 @@ pub(crate) struct ErrorResponse {
     pub(crate) body: Vec<u8>,
 }
 
-impl Details {
-    pub(crate) fn headers(&self) -> Option<&HeaderMap> {
-        Some(&self.response.as_ref()?.headers)
-    }
-
-    pub(crate) fn body(&self) -> Option<&[u8]> {
-        Some(&self.response.as_ref()?.body)
-    }
-}
-
 impl Error {
     /// The method that the request was first sent with, before any redirect.
     #[must_use]
     pub fn method(&self) -> Option<&Method> {
-        Some(&self.details()?.method)
+        Some(&self.details.as_ref()?.method)
     }
 
     /// The error response's headers.
     #[must_use]
     pub fn headers(&self) -> Option<&HeaderMap> {
-        self.details()?.headers()
+        Some(&self.details.as_ref()?.response.as_ref()?.headers)
     }
 
     /// As much of the error response's body as [`send_checked`](crate::SendChecked) could read.
     #[must_use]
     pub fn body(&self) -> Option<&[u8]> {
-        self.details()?.body()
+        Some(&self.details.as_ref()?.response.as_ref()?.body)
     }
 
     /// Drops the details and returns reqwest's error, which prints its whole URL.
@@ -82,10 +72,6 @@ impl Error {
     pub(crate) fn with_details(mut self, method: Method, response: Option<ErrorResponse>) -> Self {
         self.details = Some(Box::new(Details { method, response }));
         self
-    }
-
-    pub(crate) fn details(&self) -> Option<&Details> {
-        self.details.as_deref()
     }
 
     pub(crate) fn unredacted(&self) -> &(dyn StdError + 'static) {

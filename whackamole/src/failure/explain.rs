@@ -26,7 +26,7 @@ impl Error {
     /// The whole URL, if reqwest recorded it.
     #[must_use]
     pub fn url(&self) -> Option<&Url> {
-        self.http_error()?.error().url()
+        self.http_error()?.url()
     }
 
     /// The causes that are told in the message, redacted, because `source` cannot give them.
@@ -89,7 +89,7 @@ impl StdError for Error {
         let failure = self.http_error()?;
         match failure.kind() {
             ErrorKind::Timeout | ErrorKind::Connect | ErrorKind::Transport => {
-                chain::innermost(failure.error()).source()
+                chain::innermost(failure.reqwest_error()?).source()
             }
             _ => None,
         }

@@ -4,10 +4,13 @@ use std::error::Error as StdError;
 use std::io;
 use std::sync::Arc;
 
+use reqwest::StatusCode;
+
 use crate::failure::chain::{self, Link};
 use crate::failure::classify::{Finding, classify};
 use crate::failure::error::Error;
 use crate::failure::found::Failure;
+use crate::failure::versions::Reqwest;
 
 /// An error type that may hold an HTTP error.
 ///
@@ -35,9 +38,10 @@ use crate::failure::found::Failure;
 #[diagnostic::on_unimplemented(
     message = "`{Self}` does not implement `whackamole::HttpError`",
     label = "a policy cannot look inside this type",
-    note = "for a type of your own, add `#[derive(whackamole::HttpError)]` and mark the field that holds the HTTP error with `#[http]`",
+    note = "for a type of your own, add `#[derive(whackamole::HttpError)]` and put `#[http]` on the field that holds an HTTP error, a `StatusCode` or a `u16`",
+    note = "for a type of another crate, give the attribute `find = f`, where `f` is a `fn(&E) -> Option<Failure<'_>>`",
     note = "for anyhow, eyre or reqwest-middleware, enable whackamole's feature `anyhow`, `eyre` or `middleware`",
-    note = "if this is `reqwest::Error`, the build has a second version of reqwest: whackamole uses 0.13 (see `cargo tree --duplicates`)"
+    note = "if this is `reqwest::Error`, it is not of reqwest 0.13: for 0.12, enable whackamole's feature `reqwest-0-12` (see `cargo tree --duplicates`)"
 )]
 pub trait HttpError {
     /// Returns the HTTP error inside, if there is one.
@@ -49,31 +53,68 @@ pub trait HttpError {
 /// gives that call's failure.
 impl HttpError for reqwest::Error {
     fn http_error(&self) -> Option<Failure<'_>> {
-        match classify(self)? {
-            Finding::Known(class) => Some(Failure {
-                error: self,
-                class,
-                details: None,
-            }),
-            Finding::InSource(cause) => search(cause).map(|mut failure| {
-                // Whatever became of the inner call, the upload had begun.
-                failure.class.is_unsent = false;
-                failure
-            }),
+        of_reqwest(self, Some(self))
+    }
+}
+
+/// The same as for reqwest 0.13.
+#[cfg(feature = "reqwest-0-12")]
+impl HttpError for reqwest_0_12::Error {
+    fn http_error(&self) -> Option<Failure<'_>> {
+        of_reqwest(self, None)
+    }
+}
+
+fn of_reqwest<'a>(
+    error: &'a impl Reqwest,
+    current: Option<&'a reqwest::Error>,
+) -> Option<Failure<'a>> {
+    match classify(error)? {
+        Finding::Known(class) => {
+            let mut failure = Failure::new(class, error.status());
+            (failure.error, failure.url) = (current, error.url());
+            Some(failure)
+        }
+        Finding::InSource(cause) => {
+            let mut failure = search(cause)?;
+            // Whatever became of the inner call, the upload had begun.
+            failure.class.is_unsent = false;
+            Some(failure)
         }
     }
 }
 
 impl HttpError for Error {
     fn http_error(&self) -> Option<Failure<'_>> {
-        let failure = search(self.unredacted())?;
+        let mut failure = search(self.unredacted())?;
         // The call inside a middleware, or behind an upload, may have brought details of its own.
-        let is_another_call =
-            (self.unredacted().downcast_ref()).is_some_and(|own| !std::ptr::eq(own, failure.error));
-        let details = failure
-            .details
-            .or(self.details().filter(|_| !is_another_call));
-        Some(Failure { details, ..failure })
+        let is_another_call = (self.unredacted().downcast_ref())
+            .is_some_and(|own| failure.error.is_none_or(|found| !std::ptr::eq(own, found)));
+        if failure.method.is_none() && !is_another_call {
+            (failure.method, failure.headers, failure.body) =
+                (self.method(), self.headers(), self.body());
+        }
+        Some(failure)
+    }
+}
+
+/// Finds nothing outside 400 to 599.
+impl HttpError for StatusCode {
+    fn http_error(&self) -> Option<Failure<'_>> {
+        Failure::from_status(*self)
+    }
+}
+
+/// Takes the number for a status, and finds nothing outside 400 to 599.
+impl HttpError for u16 {
+    fn http_error(&self) -> Option<Failure<'_>> {
+        Failure::from_status(StatusCode::from_u16(*self).ok()?)
+    }
+}
+
+impl<E: HttpError> HttpError for Option<E> {
+    fn http_error(&self) -> Option<Failure<'_>> {
+        self.as_ref()?.http_error()
     }
 }
 
@@ -89,6 +130,10 @@ fn known(link: Link<'_>) -> Option<&dyn HttpError> {
             .or_else(|| link.downcast_ref().map(Arc::as_ref))
     }
 
+    #[cfg(feature = "reqwest-0-12")]
+    if let Some(error) = bare_or_wrapped::<reqwest_0_12::Error>(link) {
+        return Some(error);
+    }
     match bare_or_wrapped::<reqwest::Error>(link) {
         Some(error) => Some(error),
         None => Some(bare_or_wrapped::<Error>(link)?),

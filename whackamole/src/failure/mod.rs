@@ -13,4 +13,6 @@ pub(crate) mod kind;
 mod message;
 mod quota;
 pub(crate) mod redact;
+mod stand_in;
+mod versions;
 mod wait_values;

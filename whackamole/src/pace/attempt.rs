@@ -38,9 +38,9 @@ impl Reply {
 
     pub(super) fn of(failure: &Failure<'_>) -> Self {
         match (failure.status(), failure.kind()) {
+            // No slower rate would mend these.
+            _ if failure.is_fatal || failure.class.is_certificate => Self::Answered,
             (Some(status), _) => Self::of_status(status, failure.is_throttled()),
-            // No slower rate would mend it.
-            _ if failure.class.is_certificate => Self::Answered,
             (None, ErrorKind::Timeout | ErrorKind::Connect | ErrorKind::Transport) => Self::Faulted,
             (None, _) => Self::Answered,
         }

@@ -17,7 +17,16 @@ tokio::task_local! {
     pub(crate) static CALL: Arc<Call>;
 }
 
-pub(crate) type Suppressed = Option<(ErrorKind, Option<StatusCode>)>;
+pub(crate) type Cause = (ErrorKind, Option<StatusCode>);
+
+/// What policies made of a call's errors.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Verdict {
+    /// The latest error, if it was suppressed.
+    pub(crate) suppressed: Option<Cause>,
+    /// The latest failure, if it was raised, and came from an error whose message may hold secrets.
+    pub(crate) foreign: Option<Cause>,
+}
 
 pub(crate) struct Call {
     pub(crate) gate: Arc<Gate>,
@@ -29,8 +38,7 @@ struct State {
     /// The worst that the attempt has met. `None` while it is in flight.
     reply: Option<Reply>,
     faults_in_a_row: u32,
-    /// The latest error, if a policy suppressed it.
-    suppressed: Suppressed,
+    verdict: Verdict,
 }
 
 impl Call {
@@ -39,7 +47,7 @@ impl Call {
             attempt,
             reply: None,
             faults_in_a_row: 0,
-            suppressed: None,
+            verdict: Verdict::default(),
         });
         Arc::new(Self { gate, state })
     }
@@ -84,8 +92,14 @@ impl Call {
         self.gate.hear(attempt, Some(reply), lands);
     }
 
-    pub(crate) fn judged(&self, suppressed: Option<&Failure<'_>>) {
-        lock(&self.state).suppressed = suppressed.map(|it| (it.kind(), it.status()));
+    pub(crate) fn judged(&self, failure: Option<&Failure<'_>>, is_suppressed: bool) {
+        let cause = failure.map(|it| (it.kind(), it.status()));
+        let verdict = &mut lock(&self.state).verdict;
+        verdict.suppressed = cause.filter(|_| is_suppressed);
+        // An outer policy that finds nothing in the same error does not make it safe to print.
+        if let Some(failure) = failure {
+            verdict.foreign = cause.filter(|_| failure.is_foreign && !is_suppressed);
+        }
     }
 
     #[cfg(feature = "retry")]
@@ -104,11 +118,11 @@ impl Call {
     }
 
     /// An error that nobody saw on its way says nothing of the server.
-    pub(crate) fn finish(&self, is_ok: bool) -> Suppressed {
+    pub(crate) fn finish(&self, is_ok: bool) -> Verdict {
         let mut state = lock(&self.state);
         if state.reply.replace(Reply::Throttled).is_none() {
             (self.gate).hear(state.attempt, is_ok.then_some(Reply::Answered), true);
         }
-        state.suppressed
+        state.verdict
     }
 }

@@ -31,7 +31,14 @@ pub(crate) struct Site {
 }
 
 impl<'a> ErrorContext<'a> {
-    /// reqwest's own error, which prints its whole URL.
+    /// reqwest's own error, which prints its whole URL: see [`Failure::reqwest_error`].
+    #[must_use]
+    pub fn reqwest_error(&self) -> Option<&'a reqwest::Error> {
+        self.failure.reqwest_error()
+    }
+
+    /// Like [`reqwest_error`](Self::reqwest_error), with a stand-in where there is none: see
+    /// [`Failure::error`].
     #[must_use]
     pub fn error(&self) -> &'a reqwest::Error {
         self.failure.error()
@@ -52,7 +59,7 @@ impl<'a> ErrorContext<'a> {
     /// The whole URL. reqwest records none for some errors, such as those of `chunk`.
     #[must_use]
     pub fn url(&self) -> Option<&'a Url> {
-        self.error().url()
+        self.failure.url()
     }
 
     /// Whether the caller gets `Ok(None)` for this error. Always false in `on_retry`.
@@ -88,19 +95,19 @@ impl<'a> ErrorContext<'a> {
     /// The request's method, if [`send_checked`](crate::SendChecked) made the error.
     #[must_use]
     pub fn method(&self) -> Option<&'a Method> {
-        Some(&self.failure.details?.method)
+        self.failure.method
     }
 
-    /// The error response's headers, if [`send_checked`](crate::SendChecked) captured them.
+    /// The error response's headers, if [`send_checked`](crate::SendChecked) or the client kept them.
     #[must_use]
     pub fn headers(&self) -> Option<&'a HeaderMap> {
-        self.failure.details?.headers()
+        self.failure.headers()
     }
 
-    /// The start of the error response's body, if [`send_checked`](crate::SendChecked) captured it.
+    /// As much of the error response's body as was kept.
     #[must_use]
     pub fn body(&self) -> Option<&'a [u8]> {
-        self.failure.details?.body()
+        self.failure.body()
     }
 }
 

@@ -27,10 +27,38 @@ impl Policy {
     #[inline]
     #[track_caller]
     pub fn apply<T, E: HttpError>(&self, result: Result<T, E>) -> Result<Option<T>, E> {
+        self.apply_with(result, E::http_error)
+    }
+
+    /// Like [`apply`](Self::apply), with `find` in place of [`HttpError`](trait@HttpError), as in
+    /// the attribute.
+    ///
+    /// ```
+    /// use whackamole::{HttpError, policy};
+    ///
+    /// struct SdkError {
+    ///     code: u16,
+    /// }
+    ///
+    /// let missing = Err::<(), _>(SdkError { code: 404 });
+    /// let judged = policy!(suppress = [404]).apply_with(missing, |error| error.code.http_error());
+    /// assert!(matches!(judged, Ok(None)));
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// The error in `result`, unchanged, unless this policy suppresses it.
+    #[inline]
+    #[track_caller]
+    pub fn apply_with<T, E>(
+        &self,
+        result: Result<T, E>,
+        find: impl FnOnce(&E) -> Option<Failure<'_>>,
+    ) -> Result<Option<T>, E> {
         if result.is_ok() {
             self.tell_success();
         }
-        judge(result, self, None, 1, PolicyHook)
+        judge(result, self, None, 1, PolicyHook, find)
     }
 }
 
@@ -59,35 +87,37 @@ impl<F: FnOnce(&ErrorContext<'_>)> ErrorHook for F {
 /// there on the success path too.
 #[inline]
 #[track_caller]
-pub(crate) fn judge<T, E: HttpError>(
+pub(crate) fn judge<T, E>(
     result: Result<T, E>,
     policy: &Policy,
     function: Option<&&'static str>,
     attempt: u32,
     on_error: impl ErrorHook,
+    find: impl FnOnce(&E) -> Option<Failure<'_>>,
 ) -> Result<Option<T>, E> {
     match result {
         Ok(value) => Ok(Some(value)),
-        Err(error) => judge_error(error, policy, function, attempt, on_error).map(|()| None),
+        Err(error) => judge_error(error, policy, function, attempt, on_error, find).map(|()| None),
     }
 }
 
 #[cold]
 #[inline(never)]
 #[track_caller]
-fn judge_error<E: HttpError>(
+fn judge_error<E>(
     error: E,
     policy: &Policy,
     function: Option<&&'static str>,
     attempt: u32,
     on_error: impl ErrorHook,
+    find: impl FnOnce(&E) -> Option<Failure<'_>>,
 ) -> Result<(), E> {
     let site = Site {
         function: function.copied(),
         location: Location::caller(),
         attempt,
     };
-    if tolerates(error.http_error(), policy, site, on_error) {
+    if tolerates(find(&error).as_ref(), policy, site, on_error) {
         Ok(())
     } else {
         Err(error)
@@ -95,15 +125,15 @@ fn judge_error<E: HttpError>(
 }
 
 fn tolerates(
-    failure: Option<Failure<'_>>,
+    failure: Option<&Failure<'_>>,
     policy: &Policy,
     site: Site,
     on_error: impl ErrorHook,
 ) -> bool {
-    let tolerated = failure.filter(|failure| policy.suppressed.selects(failure));
+    let tolerated = failure.is_some_and(|failure| policy.suppressed.selects(failure));
     #[cfg(feature = "batch")]
     let call = Call::current();
-    if let Some(failure) = failure {
+    if let Some(&failure) = failure {
         #[cfg(feature = "batch")]
         if let Some(call) = &call {
             call.failed(&failure);
@@ -111,7 +141,7 @@ fn tolerates(
         let context = ErrorContext {
             failure,
             site,
-            suppressed: tolerated.is_some(),
+            suppressed: tolerated,
         };
         #[cfg(feature = "tracing")]
         crate::policy::events::judged(&context);
@@ -120,7 +150,7 @@ fn tolerates(
     // After the hook, which may make annotated calls of its own.
     #[cfg(feature = "batch")]
     if let Some(call) = call {
-        call.judged(tolerated.as_ref());
+        call.judged(failure, tolerated);
     }
-    tolerated.is_some()
+    tolerated
 }

@@ -152,7 +152,11 @@ impl Selection {
         is_error_status(status.as_u16()) && self.has_bit(status_bit(status.as_u16()))
     }
 
+    /// No list selects a fatal failure.
     pub(crate) fn selects(&self, failure: &Failure<'_>) -> bool {
+        if failure.is_fatal {
+            return false;
+        }
         let Class {
             kind,
             is_unsent,

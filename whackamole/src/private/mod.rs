@@ -20,9 +20,10 @@ pub use crate::retry::attempts::Attempts;
 pub use crate::retry::kept::{Kept, NotSend, Probe, probe};
 
 use crate::failure::find::HttpError;
+use crate::failure::found::Failure;
 use crate::policy::context::ErrorContext;
 use crate::policy::definition::Policy;
-use crate::policy::judge::{self, PolicyHook};
+use crate::policy::judge::{self, ErrorHook, PolicyHook};
 
 /// Runs a sync body. `FnOnce` lets it return what it borrows mutably.
 #[inline]
@@ -44,7 +45,14 @@ pub fn judge<T, E: HttpError>(
     function: &&'static str,
     attempt: u32,
 ) -> Result<Option<T>, E> {
-    judge::judge(result, policy, Some(function), attempt, PolicyHook)
+    judge::judge(
+        result,
+        policy,
+        Some(function),
+        attempt,
+        PolicyHook,
+        E::http_error,
+    )
 }
 
 #[inline]
@@ -56,7 +64,50 @@ pub fn judge_with_hook<T, E: HttpError>(
     attempt: u32,
     on_error: impl FnOnce(&ErrorContext<'_>),
 ) -> Result<Option<T>, E> {
-    judge::judge(result, policy, Some(function), attempt, on_error)
+    judge::judge(
+        result,
+        policy,
+        Some(function),
+        attempt,
+        on_error,
+        E::http_error,
+    )
+}
+
+#[inline]
+#[track_caller]
+pub fn judge_with_find<T, E>(
+    find: impl FnOnce(&E) -> Option<Failure<'_>>,
+    result: Result<T, E>,
+    policy: &Policy,
+    function: &&'static str,
+    attempt: u32,
+    on_error: impl FnOnce(&ErrorContext<'_>),
+) -> Result<Option<T>, E> {
+    judge::judge(result, policy, Some(function), attempt, on_error, find)
+}
+
+/// The bound is what lets a `find` closure go without type annotations.
+#[inline]
+pub fn finder<T, E, F>(_: &Result<T, E>, find: F) -> F
+where
+    F: FnOnce(&E) -> Option<Failure<'_>>,
+{
+    find
+}
+
+/// A `find` given by path is called through this, so that a wrong one is reported once.
+#[inline]
+pub fn find<E, F>(error: &E, find: F) -> Option<Failure<'_>>
+where
+    F: FnOnce(&E) -> Option<Failure<'_>>,
+{
+    find(error)
+}
+
+#[inline]
+pub fn tell_error(policy: &Policy, context: &ErrorContext<'_>) {
+    PolicyHook.tell(policy, context);
 }
 
 #[inline]

@@ -51,19 +51,32 @@ impl Attempts {
         function: &'static str,
         on_retry: impl FnOnce(&ErrorContext<'_>, Duration),
     ) -> Option<Duration> {
+        self.wait_after_with(result, function, on_retry, E::http_error)
+    }
+
+    #[inline]
+    #[track_caller]
+    pub fn wait_after_with<T, E>(
+        &mut self,
+        result: &Result<T, E>,
+        function: &'static str,
+        on_retry: impl FnOnce(&ErrorContext<'_>, Duration),
+        find: impl FnOnce(&E) -> Option<Failure<'_>>,
+    ) -> Option<Duration> {
         let Err(error) = result else { return None };
-        self.wait_after_error(error, function, on_retry)
+        self.wait_after_error(error, function, on_retry, find)
     }
 
     #[cold]
     #[track_caller]
-    fn wait_after_error(
+    fn wait_after_error<E>(
         &mut self,
-        error: &impl HttpError,
+        error: &E,
         function: &'static str,
         on_retry: impl FnOnce(&ErrorContext<'_>, Duration),
+        find: impl FnOnce(&E) -> Option<Failure<'_>>,
     ) -> Option<Duration> {
-        let failure = error.http_error()?;
+        let failure = find(error)?;
         let wait = self.allowed_wait(&failure)?;
         let context = ErrorContext {
             failure,
