@@ -27,7 +27,7 @@ fn report(ctx: &ErrorContext<'_>) {
         } else {
             Level::Error
         },
-        // Not `capture_error(ctx.error())`, which would send the URL with its query.
+        // Not `capture_error` on `ctx.reqwest_error()`, which would send the URL with its query.
         message: Some(ctx.to_string()),
         // One issue for each function and cause, rather than one for each URL.
         fingerprint: vec![function.into(), cause.clone().into()].into(),

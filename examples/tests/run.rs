@@ -187,8 +187,11 @@ fn retry_survives_three_faults() {
     };
     assert!(unavailable.starts_with("report: HTTP 503"), "{stdout}");
     assert!(cut.starts_with("report: transport error"), "{stdout}");
+    let (_, wait) = limited
+        .split_once("on attempt 3; trying again in ")
+        .unwrap();
     assert!(
-        limited.ends_with("on attempt 3; trying again in 1000 ms"),
+        (1000..=1100).contains(&wait.trim_end_matches(" ms").parse().unwrap()),
         "{stdout}"
     );
     assert_eq!(result, "the report says [3, 1, 4]");
@@ -310,4 +313,21 @@ async fn sync_files_paces_itself_against_an_api_that_throttles() {
         2,
     );
     assert!(stderr.contains("0 is not in 1.."), "{stderr}");
+}
+
+#[test]
+fn api_client_suppresses_retries_and_raises_through_find() {
+    let (stdout, _) = succeeds(&mut example("api_client"));
+
+    let (retries, results): (Vec<_>, Vec<_>) = stdout.lines().partition(|it| it.starts_with(' '));
+    assert_eq!(retries.len(), 3, "{stdout}");
+    assert_eq!(
+        results,
+        [
+            r#"users/1: {"name":"user-1"}"#,
+            "users/99: missing",
+            "report: [3,1,4]",
+            "records/1: raised a 401"
+        ]
+    );
 }

@@ -21,6 +21,7 @@ macro_rules! pages {
 
 pages! {
     readme: "README.md",
+    api_clients: "docs/api-clients.md",
     batches: "docs/batches.md",
     contributing: "docs/contributing.md",
     error_types: "docs/error-types.md",
