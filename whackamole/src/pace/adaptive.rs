@@ -141,7 +141,10 @@ impl Adaptive {
 
     fn count(&mut self, attempt: Attempt, is_fault: bool) {
         let limit = self.limit.as_ref();
-        if attempt.is_first && limit.is_none_or(|it| it.is_news(attempt)) {
+        // Retries would count an id that always fails many times. But behind a limit they can fill
+        // the line, and are then all that there is to go by.
+        let is_sample = attempt.is_first || (attempt.follows_a_retry && limit.is_some());
+        if is_sample && limit.is_none_or(|it| it.is_news(attempt)) {
             self.overload.count(
                 is_fault,
                 limit.is_some(),

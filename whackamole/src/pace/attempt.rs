@@ -12,6 +12,7 @@ pub(crate) struct Attempt {
     pub(super) number: u64,
     pub(super) began: Instant,
     pub(super) is_first: bool,
+    pub(super) follows_a_retry: bool,
     /// Whether the rate was what it had to wait for.
     pub(super) was_spaced: bool,
 }

@@ -9,7 +9,7 @@ const MOST_TOLERATED: f64 = 0.25;
 /// How many attempts the usual share is averaged over, at first and at most.
 const MEMORY: (f64, f64) = (20.0, 200.0);
 
-/// A cumulative sum test over first attempts. Retries would count an id that always fails many times.
+/// A cumulative sum test.
 #[derive(Default)]
 pub(super) struct Overload {
     excess: f64,
@@ -40,7 +40,7 @@ impl Overload {
     }
 
     pub(super) fn is_proven(&self) -> bool {
-        self.excess >= self.proof()
+        self.excess >= self.proof() || self.usual > MOST_TOLERATED
     }
 
     pub(super) fn start_again(&mut self) {
@@ -53,6 +53,6 @@ impl Overload {
 
     /// Where faults are usual, longer runs of them are too.
     fn proof(&self) -> f64 {
-        EXCESS_FAULTS * (1.0 + self.usual / LEAST_TOLERATED.0)
+        EXCESS_FAULTS * (1.0 + (self.usual / LEAST_TOLERATED.0).min(1.0))
     }
 }

@@ -48,6 +48,7 @@ pub(super) struct Pacer {
     /// When the last attempt was due.
     last_slot: Option<Instant>,
     attempts: u64,
+    last_was_a_retry: bool,
     in_flight: usize,
     /// How many were in flight once the last first attempt had started.
     crowd: usize,
@@ -64,6 +65,7 @@ impl Pacer {
             pause: None,
             last_slot: None,
             attempts: 0,
+            last_was_a_retry: false,
             in_flight: 0,
             crowd: 0,
             quota: None,
@@ -120,6 +122,7 @@ impl Pacer {
             number: self.attempts - 1,
             began: now,
             is_first,
+            follows_a_retry: std::mem::replace(&mut self.last_was_a_retry, !is_first),
             was_spaced: slot.is_some(),
         }
     }
