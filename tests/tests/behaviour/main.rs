@@ -43,9 +43,12 @@ mod batch {
     pub mod calls;
     mod concurrency;
     mod endings;
+    mod inputs;
+    mod lanes;
     mod outcome;
     mod panics;
     mod progress;
     mod report;
+    mod spawn;
     mod stream;
 }

@@ -1,32 +1,34 @@
 //! Drives a batch on scoped threads.
 
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::{Arc, Mutex, mpsc};
+use std::sync::{Mutex, mpsc};
 use std::task::{Context, Waker};
 use std::thread;
 use std::time::Duration;
 
+use crate::batch::inputs::Inputs;
+use crate::batch::keys::Keys;
 use crate::batch::outcome::Outcome;
 use crate::batch::progress::Progress;
-use crate::batch::report::Report;
-use crate::batch::report::ReportBuilder;
-use crate::batch::scheduler::{Finished, Input, Scheduler, Step};
+use crate::batch::report::{Report, ReportBuilder};
+use crate::batch::scheduler::{Scheduler, Started, Step};
 use crate::pace::alarm::Alarm;
-use crate::pace::call::{CALL, Call};
+use crate::pace::call::CALL;
 use crate::pace::shared::lock;
 
-type Job<Item> = (Input<Item>, Arc<Call>);
+type Finished<Item, T, E> = (Started<Item>, Result<Option<T>, E>);
 
-pub(super) fn run<I, Item, P, S, T, E>(
-    mut scheduler: Scheduler<I, Item, P, S>,
+pub(super) fn run<I, Item, P, S, L, T, E>(
+    mut scheduler: Scheduler<I, Item, P, S, L>,
     mut report: ReportBuilder<Item, T, E>,
     function: &(impl Fn(Item) -> Result<Option<T>, E> + Sync),
 ) -> Report<Item, T, E>
 where
-    I: Iterator<Item = Item>,
+    I: Inputs<Item = Item>,
     Item: Clone + Send,
     P: FnMut(Progress),
     S: Future,
+    L: Keys<Item>,
     T: Send,
     E: Send,
 {
@@ -41,21 +43,22 @@ where
         loop {
             // Before each start, so that nothing starts behind an error that is already there.
             for entry in entries.try_iter() {
-                report.insert(scheduler.finish(unwind_or(entry)));
+                let (started, result) = unwind_or(entry);
+                report.insert(scheduler.finish(started, result));
             }
             match scheduler.step(&mut Context::from_waker(&waker), alarm.now()) {
-                Step::Start(input, call) => {
+                Step::Start(started) => {
                     if workers < scheduler.in_flight() {
                         workers += 1;
                         let (finished, waker) = (finished.clone(), waker.clone());
                         scope.spawn(move || work(queue, function, &finished, &waker));
                     }
-                    jobs.send((input, call))
-                        .expect("the queue outlives the scope");
+                    jobs.send(started).expect("the queue outlives the scope");
                 }
                 Step::Wait(until) => {
                     alarm.sleep(until.map_or(Duration::MAX, |it| it - alarm.now()));
                 }
+                Step::Yield => {}
                 Step::Skip(input) => report.insert((input, Outcome::NotStarted)),
                 Step::Done => return report.finish(scheduler.summary()),
             }
@@ -68,17 +71,19 @@ fn unwind_or<T>(result: thread::Result<T>) -> T {
 }
 
 fn work<Item: Clone, T, E>(
-    queue: &Mutex<mpsc::Receiver<Job<Item>>>,
+    queue: &Mutex<mpsc::Receiver<Started<Item>>>,
     function: &impl Fn(Item) -> Result<Option<T>, E>,
     finished: &mpsc::Sender<thread::Result<Finished<Item, T, E>>>,
     scheduler: &Waker,
 ) {
     let next_job = || lock(queue).recv();
-    while let Ok((input, call)) = next_job() {
+    while let Ok(started) = next_job() {
         // The panic is resumed on the calling thread, so nobody sees broken state.
         let entry = panic::catch_unwind(AssertUnwindSafe(|| {
-            let result = CALL.sync_scope(call.clone(), || function(input.item.clone()));
-            (input, call, result)
+            let result = CALL.sync_scope(started.call.clone(), || {
+                function(started.input.item.clone())
+            });
+            (started, result)
         }));
         if finished.send(entry).is_err() {
             return;

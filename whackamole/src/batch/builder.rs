@@ -1,21 +1,23 @@
-//! The settings of a batch, and the ways to run it.
+//! The settings of a batch.
 
 use std::fmt;
 use std::future::{self, Pending};
+use std::hash::Hash;
 use std::task::Poll;
 use std::time::Duration;
 
-use crate::batch::blocking;
+use futures_util::Stream;
+
+use crate::batch::inputs::{FromStream, Inputs};
+use crate::batch::keys::ByKey;
+use crate::batch::limits::Limits;
 use crate::batch::progress::Progress;
-use crate::batch::report::{Report, ReportBuilder};
-use crate::batch::scheduler::{Limits, Scheduler};
-use crate::batch::stream::Outcomes;
-use crate::pace::settings::{FOREVER, Pacing};
+use crate::pace::settings::FOREVER;
 
 /// Calls a function once for each input, several at a time.
 ///
 /// The function returns `Result<Option<T>, E>`, as any annotated one does. The first raised error
-/// stops new work. However the batch ends, calls in flight finish, and the [`Report`] holds every
+/// stops new work. However the batch ends, calls in flight finish, and the [`Report`](super::Report) holds every
 /// input exactly once.
 ///
 /// ```
@@ -41,37 +43,89 @@ use crate::pace::settings::{FOREVER, Pacing};
 /// shut until it has passed. Concurrency then climbs back from one, over as long as the pause
 /// lasted, or 5 s at most. [`rate`](Self::rate) and [`adaptive`](Self::adaptive) space attempts out.
 ///
-/// `P` and `S` are the types of the progress callback and the stop signal.
+/// `P`, `S` and `L` are the types of the progress callback, the stop signal and the lanes.
 #[must_use = "a batch does nothing until it is run"]
-pub struct Batch<I, P = fn(Progress), S = Pending<()>> {
-    items: I,
-    limits: Limits,
-    on_progress: P,
-    stop: S,
+pub struct Batch<I, P = fn(Progress), S = Pending<()>, L = ()> {
+    pub(super) items: I,
+    pub(super) limits: Limits,
+    pub(super) on_progress: P,
+    pub(super) stop: S,
+    pub(super) keys: L,
 }
 
 impl<I: Iterator> Batch<I> {
     /// A batch of these inputs, which may be borrowed. Each is cloned once, for its call.
     pub fn new(items: impl IntoIterator<IntoIter = I>) -> Self {
+        Self::of(items.into_iter())
+    }
+}
+
+impl<St: Stream> Batch<FromStream<St>> {
+    /// A batch of the inputs that a stream yields, such as a paged listing.
+    ///
+    /// It pulls only as slots free up. After an early end it pulls no more, and reports every input
+    /// that it did pull. A stream that ends is a finished job, so let a failed listing yield its
+    /// error as an input, and raise that in the call.
+    pub fn from_stream(items: St) -> Self {
+        Self::of(FromStream(Box::pin(items)))
+    }
+}
+
+impl<I> Batch<I> {
+    fn of(items: I) -> Self {
         Self {
-            items: items.into_iter(),
-            limits: Limits {
-                pacing: Pacing {
-                    concurrency: 16,
-                    max_pause: Duration::from_secs(60),
-                    interval: Duration::ZERO,
-                    is_adaptive: false,
-                },
-                keep_going: false,
-                give_up_after: None,
-            },
+            items,
+            limits: Limits::DEFAULT,
             on_progress: |_| {},
             stop: future::pending(),
+            keys: (),
         }
     }
 }
 
-impl<I, P, S> Batch<I, P, S> {
+impl<I: Inputs<Item = Item>, Item, P, S> Batch<I, P, S> {
+    /// Allows at most `limit` calls in flight for each key, which is usually a host.
+    ///
+    /// Each lane has its own pauses, [`rate`](Self::rate), [`adaptive`](Self::adaptive) rate and
+    /// count for [`give_up_after`](Self::give_up_after). One that gives up leaves its rest not
+    /// started, and the others go on. [`concurrency`](Self::concurrency) still caps the whole.
+    ///
+    /// ```
+    /// use reqwest::Url;
+    /// use whackamole::Batch;
+    /// # async fn check(url: &Url) -> reqwest::Result<Option<()>> { Ok(Some(())) }
+    ///
+    /// # async fn example(urls: &[Url]) {
+    /// let batch = Batch::new(urls).concurrency(64).lanes(4, |url| url.host_str());
+    /// println!("{}", batch.run(check).await);
+    /// # }
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// If `limit` is zero.
+    #[track_caller]
+    pub fn lanes<F, K>(mut self, limit: usize, key: F) -> Batch<I, P, S, ByKey<F, K>>
+    where
+        F: FnMut(&Item) -> K,
+        K: Clone + Eq + Hash,
+    {
+        assert!(
+            limit > 0,
+            "the limit of a batch's `lanes` must be at least 1"
+        );
+        self.limits.pacing.concurrency = limit;
+        Batch {
+            items: self.items,
+            limits: self.limits,
+            on_progress: self.on_progress,
+            stop: self.stop,
+            keys: ByKey::new(key),
+        }
+    }
+}
+
+impl<I, P, S, L> Batch<I, P, S, L> {
     /// Sets how many calls may be in flight at once. The default is 16.
     ///
     /// # Panics
@@ -80,7 +134,7 @@ impl<I, P, S> Batch<I, P, S> {
     #[track_caller]
     pub fn concurrency(mut self, limit: usize) -> Self {
         assert!(limit > 0, "a batch's `concurrency` must be at least 1");
-        self.limits.pacing.concurrency = limit;
+        self.limits.concurrency = limit;
         self
     }
 
@@ -143,12 +197,13 @@ impl<I, P, S> Batch<I, P, S> {
     /// Calls `callback` each time a call finishes.
     ///
     /// With a [`rate`](Self::rate) or [`adaptive`](Self::adaptive), also when a pause begins.
-    pub fn on_progress<F: FnMut(Progress)>(self, callback: F) -> Batch<I, F, S> {
+    pub fn on_progress<F: FnMut(Progress)>(self, callback: F) -> Batch<I, F, S, L> {
         Batch {
             items: self.items,
             limits: self.limits,
             on_progress: callback,
             stop: self.stop,
+            keys: self.keys,
         }
     }
 
@@ -158,114 +213,39 @@ impl<I, P, S> Batch<I, P, S> {
     ///
     /// It replaces any earlier signal. Under [`run_blocking`](Self::run_blocking), the future must
     /// need no runtime.
-    pub fn stop_on<F: Future>(self, signal: F) -> Batch<I, P, F> {
+    pub fn stop_on<F: Future>(self, signal: F) -> Batch<I, P, F, L> {
         Batch {
             items: self.items,
-            limits: self.limits,
+            limits: Limits {
+                stops_on_condition: false,
+                ..self.limits
+            },
             on_progress: self.on_progress,
             stop: signal,
+            keys: self.keys,
         }
     }
 
     /// Like [`stop_on`](Self::stop_on), for a condition such as an `AtomicBool`. It is checked
-    /// before each call starts, and every 50 ms of a pause or of a retry's wait.
+    /// before each call starts, and every 50 ms while a pause, a retry or the inputs keep it waiting.
     pub fn stop_when<F: FnMut() -> bool>(
         self,
         mut condition: F,
-    ) -> Batch<I, P, impl Future + use<I, P, S, F>> {
+    ) -> Batch<I, P, impl Future + use<I, P, S, L, F>, L> {
         // No waker is needed: the scheduler polls at just those moments.
-        self.stop_on(future::poll_fn(move |_| {
+        let mut batch = self.stop_on(future::poll_fn(move |_| {
             if condition() {
                 Poll::Ready(())
             } else {
                 Poll::Pending
             }
-        }))
+        }));
+        batch.limits.stops_on_condition = true;
+        batch
     }
 }
 
-// `Item` is a parameter, and futures hold no `I::Item`: rustc cannot prove such a projection `Send`
-// for borrowed items, which is what breaks `buffer_unordered` inside `tokio::spawn`.
-impl<I, Item, P, S> Batch<I, P, S>
-where
-    I: Iterator<Item = Item>,
-    Item: Clone,
-    P: FnMut(Progress),
-    S: Future,
-{
-    /// Runs the calls concurrently, on the current task. The input must be finite.
-    ///
-    /// Dropping the future cancels the calls and loses their outcomes. To end early and keep them,
-    /// use [`stop_on`](Self::stop_on).
-    ///
-    /// # Panics
-    ///
-    /// If a call panics, or if it has to pause outside a tokio runtime with a timer.
-    pub fn run<F, Fut, T, E>(self, call: F) -> impl Future<Output = Report<Item, T, E>>
-    where
-        F: FnMut(Item) -> Fut,
-        Fut: Future<Output = Result<Option<T>, E>>,
-    {
-        let mut report = ReportBuilder::with_capacity(self.items.size_hint().0);
-        let mut outcomes = self.stream(call);
-        future::poll_fn(move |cx| {
-            while let Some(entry) = std::task::ready!(outcomes.poll_entry(cx)) {
-                report.insert(entry);
-            }
-            Poll::Ready(report.finish(outcomes.scheduler.summary()))
-        })
-    }
-
-    /// Like [`run`](Self::run), but pulls inputs as it needs them and yields each outcome as it
-    /// finishes, in memory that does not grow with the input.
-    ///
-    /// ```
-    /// use futures_util::StreamExt;
-    /// use whackamole::{Batch, Outcome};
-    /// # async fn fetch(id: u64) -> reqwest::Result<Option<String>> { Ok(Some(id.to_string())) }
-    ///
-    /// # async fn example() {
-    /// let mut outcomes = Batch::new(0..10_000_000).stream(fetch);
-    /// while let Some((id, outcome)) = outcomes.next().await {
-    ///     if let Outcome::Succeeded(record) = outcome {
-    ///         println!("{id}: {record}");
-    ///     }
-    /// }
-    /// println!("{:?}: {:?}", outcomes.ending(), outcomes.counts());
-    /// # }
-    /// ```
-    pub fn stream<F, Fut, T, E>(self, call: F) -> Outcomes<I, Item, P, S, F, Fut>
-    where
-        F: FnMut(Item) -> Fut,
-        Fut: Future<Output = Result<Option<T>, E>>,
-    {
-        Outcomes::new(self.into_scheduler(), call)
-    }
-
-    /// Like [`run`](Self::run), on scoped threads and without a runtime.
-    ///
-    /// The inputs, the progress callback and the stop signal stay on the calling thread.
-    ///
-    /// # Panics
-    ///
-    /// If a call panics, once the others in flight have finished.
-    pub fn run_blocking<F, T, E>(self, call: F) -> Report<Item, T, E>
-    where
-        F: Fn(Item) -> Result<Option<T>, E> + Sync,
-        Item: Send,
-        T: Send,
-        E: Send,
-    {
-        let report = ReportBuilder::with_capacity(self.items.size_hint().0);
-        blocking::run(self.into_scheduler(), report, &call)
-    }
-
-    fn into_scheduler(self) -> Scheduler<I, Item, P, S> {
-        Scheduler::new(self.items, self.limits, self.on_progress, self.stop)
-    }
-}
-
-impl<I, P, S> fmt::Debug for Batch<I, P, S> {
+impl<I, P, S, L> fmt::Debug for Batch<I, P, S, L> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Batch")
             .field("limits", &self.limits)

@@ -14,7 +14,7 @@ use crate::failure::redact;
 /// It has no `source`: through one, an outer policy could suppress the whole batch as if it were one call.
 #[derive(Clone)]
 pub struct BatchError<E> {
-    pub(super) summary: Summary,
+    pub(super) summary: Box<Summary>,
     pub(super) errors: Vec<E>,
 }
 

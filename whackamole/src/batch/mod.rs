@@ -5,17 +5,25 @@
 mod blocking;
 mod builder;
 mod error;
+mod inputs;
+mod keys;
+mod lanes;
+mod limits;
 mod outcome;
 mod progress;
 mod report;
+mod run;
 mod scheduler;
+mod spawn;
 mod stream;
 mod summary;
+mod waiting;
 
 pub use self::builder::Batch;
 pub use self::error::BatchError;
 pub use self::outcome::{Outcome, Reason};
 pub use self::progress::Progress;
 pub use self::report::Report;
+pub use self::spawn::spawn;
 pub use self::stream::Outcomes;
 pub use self::summary::{Counts, Ending};

@@ -33,6 +33,8 @@ impl Progress {
     }
 
     /// The attempts a second that the batch is held to, or `None` while it runs free.
+    ///
+    /// With lanes, this and [`pause`](Self::pause) are of the lane that the news came from.
     #[must_use]
     pub fn rate(&self) -> Option<f64> {
         Some(self.pace.interval?.as_secs_f64().recip())

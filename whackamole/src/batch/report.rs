@@ -43,6 +43,12 @@ impl<Item, T, E> Report<Item, T, E> {
         self.summary.throttled
     }
 
+    /// How many [`lanes`](super::Batch::lanes) gave up.
+    #[must_use]
+    pub fn lanes_given_up(&self) -> usize {
+        self.summary.lanes_given_up
+    }
+
     /// The share of all inputs that succeeded, from 0 to 1. It is 1 for an empty batch.
     #[must_use]
     #[expect(clippy::cast_precision_loss, reason = "a rate needs no more")]
@@ -89,7 +95,7 @@ impl<Item, T, E> Report<Item, T, E> {
         if errors.is_empty() && self.summary.ending == Ending::Completed {
             Ok(values)
         } else {
-            let summary = self.summary;
+            let summary = Box::new(self.summary);
             Err(BatchError { summary, errors })
         }
     }

@@ -3,71 +3,69 @@
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::task::Context;
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use tokio::task::coop::unconstrained;
 use tokio::time::Instant;
 
+use crate::batch::inputs::{Input, Inputs};
+use crate::batch::keys::{Keys, LaneId};
+use crate::batch::lanes::{Lanes, Turn};
+use crate::batch::limits::Limits;
 use crate::batch::outcome::Outcome;
 use crate::batch::progress::Progress;
 use crate::batch::summary::{Ending, Summary};
 use crate::pace::call::Call;
-use crate::pace::gate::{Admission, Arrival, Closed, Gate};
-use crate::pace::line::Ticket;
+use crate::pace::gate::{Closed, Gate};
 use crate::pace::pacer::Pace;
-use crate::pace::settings::Pacing;
 use crate::pace::shared::{Shared, lock};
 
 /// How often a wait looks at a stop signal that cannot wake it.
 const STOP_CHECK_INTERVAL: Duration = Duration::from_millis(50);
+/// The search for an input that can start must not keep the calls in flight from being polled.
+const PULLS_BETWEEN_YIELDS: usize = 1024;
 
-#[derive(Debug)]
-pub(super) struct Limits {
-    pub(super) pacing: Pacing,
-    pub(super) keep_going: bool,
-    pub(super) give_up_after: Option<usize>,
+/// A call that has been let through.
+pub(super) struct Started<Item> {
+    pub(super) input: Input<Item>,
+    pub(super) call: Arc<Call>,
+    lane: LaneId,
 }
 
-pub(super) struct Input<Item> {
-    pub(super) index: usize,
-    pub(super) item: Item,
-}
-
-pub(super) type Finished<Item, T, E> = (Input<Item>, Arc<Call>, Result<Option<T>, E>);
 pub(super) type Entry<Item, T, E> = (Input<Item>, Outcome<T, E>);
 
 /// What a driver does next.
 pub(super) enum Step<Item> {
-    /// Call the function as this call, and pass its result to `finish`.
-    Start(Input<Item>, Arc<Call>),
+    /// Call the function, and pass its result to `finish`.
+    Start(Started<Item>),
     /// Wait for a call to finish, or to be woken, or until then.
     Wait(Option<Instant>),
+    /// Let others run, and ask again.
+    Yield,
     /// Report this input as not started.
     Skip(Input<Item>),
     Done,
 }
 
-pub(super) struct Scheduler<I, Item, P, S> {
+pub(super) struct Scheduler<I, Item, P, S, L> {
     items: I,
     on_progress: P,
     /// `None` once it has come.
     stop: Option<Pin<Box<S>>>,
     limits: Limits,
     total: Option<usize>,
-    gate: Arc<Gate>,
+    lanes: Lanes<Item, L>,
+    shared: Arc<Shared>,
     parent: Option<Arc<Gate>>,
-    ticket: Option<Ticket>,
-    /// Pulled, but held back by a pause or the ending.
-    held: Option<Input<Item>>,
-    exhausted: bool,
+    is_exhausted: bool,
+    has_ended: bool,
     pulled: usize,
     in_flight: usize,
-    suppressed_in_a_row: usize,
     summary: Summary,
 }
 
-impl<I, Item, P, S> Scheduler<I, Item, P, S> {
+impl<I, Item, P, S, L> Scheduler<I, Item, P, S, L> {
     pub(super) fn summary(&self) -> &Summary {
         &self.summary
     }
@@ -77,143 +75,156 @@ impl<I, Item, P, S> Scheduler<I, Item, P, S> {
     }
 
     pub(super) fn ending(&self) -> Option<Ending> {
-        let done = self.exhausted && self.in_flight == 0;
-        (done || self.ended_early()).then_some(self.summary.ending)
+        (self.is_done() || self.has_ended).then_some(self.summary.ending)
     }
 
-    fn ended_early(&self) -> bool {
-        self.summary.ending != Ending::Completed
-    }
-
-    fn end(&mut self, ending: Ending) {
-        if !self.ended_early() {
-            self.summary.ending = ending;
-            self.gate.leave(self.ticket.take());
-        }
+    fn is_done(&self) -> bool {
+        self.is_exhausted && self.in_flight == 0 && self.lanes.is_empty()
     }
 }
 
-impl<I, Item, P, S> Scheduler<I, Item, P, S>
+impl<I, Item, P, S, L> Scheduler<I, Item, P, S, L>
 where
-    I: Iterator<Item = Item>,
+    I: Inputs<Item = Item>,
     P: FnMut(Progress),
     S: Future,
+    L: Keys<Item>,
 {
-    pub(super) fn new(items: I, limits: Limits, on_progress: P, stop: S) -> Self {
-        let (at_least, at_most) = items.size_hint();
+    pub(super) fn new(
+        items: I,
+        mut limits: Limits,
+        on_progress: P,
+        stop: S,
+        keys: L,
+        most_held: usize,
+    ) -> Self {
+        let (at_least, at_most) = items.bounds();
+        limits.pacing.concurrency = limits.pacing.concurrency.min(limits.concurrency);
+        let shared = Arc::new(Shared::new(limits.pacing));
         let parent = Call::current().map(|call| call.gate.clone());
-        let gate = Gate::new(Arc::new(Shared::new(limits.pacing)), parent.clone());
         Self {
             items,
             on_progress,
             stop: Some(Box::pin(stop)),
             limits,
             total: at_most.filter(|&at_most| at_most == at_least),
-            gate: Arc::new(gate),
+            lanes: Lanes::new(keys, shared.clone(), parent.clone(), most_held),
+            shared,
             parent,
-            ticket: None,
-            held: None,
-            exhausted: false,
+            is_exhausted: false,
+            has_ended: false,
             pulled: 0,
             in_flight: 0,
-            suppressed_in_a_row: 0,
             summary: Summary::new(),
         }
     }
 
     pub(super) fn step(&mut self, cx: &mut Context<'_>, now: Instant) -> Step<Item> {
-        // What is left is skipped only after the last call in flight.
-        let limit = if self.ended_early() {
-            1
+        for _ in 0..PULLS_BETWEEN_YIELDS {
+            let step = if self.has_ended {
+                Some(self.wind_down(cx, now))
+            } else {
+                self.advance(cx, now)
+            };
+            if let Some(step) = step {
+                return step;
+            }
+        }
+        Step::Yield
+    }
+
+    /// `None` if there is more to do before there is a step to take.
+    fn advance(&mut self, cx: &mut Context<'_>, now: Instant) -> Option<Step<Item>> {
+        if let Some(input) = self.lanes.pop_abandoned() {
+            return Some(self.skip(input));
+        }
+        if self.in_flight >= self.limits.concurrency {
+            return Some(self.wait(None, cx, now));
+        }
+        // A lazy source may have more, and finding out would be a pull too many.
+        if (self.lanes.holds_inputs() || (I::IS_LAZY && !self.is_exhausted)) && self.is_stopped(cx)
+        {
+            self.end(Ending::Stopped);
+            return None;
+        }
+        match self.lanes.next_turn(now) {
+            Some(Turn::Start(lane, input, call)) => {
+                self.in_flight += 1;
+                return Some(Step::Start(Started { input, call, lane }));
+            }
+            Some(Turn::Closed(lane)) => {
+                self.give_up(lane);
+                return None;
+            }
+            None => {}
+        }
+
+        let pulled = if self.lanes.is_full() {
+            Poll::Ready(None)
         } else {
-            self.limits.pacing.concurrency
+            self.pull(cx)
         };
-        if self.in_flight >= limit {
+        if let Poll::Ready(Some(input)) = pulled {
+            self.lanes.push(input);
+            return None;
+        }
+        if self.is_done() {
+            return Some(Step::Done);
+        }
+        // Before asking what is due, so that no lane is woken in between unheard.
+        self.shared.scheduler.register(cx.waker());
+        let must_look = pulled.is_pending() && self.limits.stops_on_condition;
+        let until = self
+            .lanes
+            .next_due(now)
+            .or(must_look.then(|| now + STOP_CHECK_INTERVAL));
+        Some(self.wait(until, cx, now))
+    }
+
+    /// What is left is skipped only after the last call in flight.
+    fn wind_down(&mut self, cx: &mut Context<'_>, now: Instant) -> Step<Item> {
+        if self.in_flight > 0 {
             return self.wait(None, cx, now);
         }
-        let Some(input) = self.held.take().or_else(|| self.pull()) else {
-            return if self.in_flight == 0 {
-                Step::Done
-            } else {
-                self.wait(None, cx, now)
-            };
-        };
-        if self.ended_early() {
-            self.summary.count(&Outcome::<(), ()>::NotStarted);
-            return Step::Skip(input);
-        }
-        self.poll_stop(cx);
-        match (self.gate).admit(&mut self.ticket, Arrival::First, now, || cx.waker().clone()) {
-            Admission::Granted(attempt) => {
-                self.in_flight += 1;
-                Step::Start(input, Call::new(self.gate.clone(), attempt))
-            }
-            Admission::Wait(until) => {
-                self.held = Some(input);
-                self.wait(Some(until), cx, now)
-            }
-            Admission::Closed => {
-                self.held = Some(input);
-                self.end(if self.stop.is_none() {
-                    Ending::Stopped
-                } else {
-                    Ending::GaveUp
-                });
-                self.step(cx, now)
-            }
+        self.is_exhausted |= I::IS_LAZY;
+        match self
+            .lanes
+            .pop_abandoned()
+            .map_or_else(|| self.pull(cx), |it| Poll::Ready(Some(it)))
+        {
+            Poll::Ready(Some(input)) => self.skip(input),
+            _ => Step::Done,
         }
     }
 
     fn wait(&mut self, until: Option<Instant>, cx: &mut Context<'_>, now: Instant) -> Step<Item> {
-        let shared = &self.gate.batch;
-        shared.scheduler.register(cx.waker());
-        let is_held_back = until.is_some() || shared.retries_waiting.load(Relaxed) > 0;
-        let new_pause = lock(&shared.new_pause).take();
-        let Pacing {
-            interval,
-            is_adaptive,
-            ..
-        } = self.limits.pacing;
-        if let Some(pace) = new_pause.filter(|_| is_adaptive || !interval.is_zero()) {
+        self.shared.scheduler.register(cx.waker());
+        let new_pause = lock(&self.shared.new_pause).take();
+        let is_paced = self.limits.pacing.is_adaptive || !self.limits.pacing.interval.is_zero();
+        if let Some(pace) = new_pause.filter(|_| is_paced) {
             self.tell_progress(pace);
         }
-        self.poll_stop(cx);
+
+        let is_held_back = until.is_some() || self.shared.retries_waiting.load(Relaxed) > 0;
+        let was_stopped = self.stop.is_none();
         if is_held_back
-            && self
-                .parent
-                .as_ref()
-                .is_some_and(|it| it.closed() == Some(Closed::Stopped))
+            && (self.parent.as_ref()).is_some_and(|it| it.closed() == Some(Closed::Stopped))
         {
-            self.stop = None;
-            self.gate.close(Closed::Stopped);
+            self.stop_now();
+        }
+        if self.is_stopped(cx) && !was_stopped {
+            return Step::Yield;
         }
         let check = is_held_back.then(|| now + STOP_CHECK_INTERVAL);
         Step::Wait(until.into_iter().chain(check).min())
     }
 
-    fn poll_stop(&mut self, cx: &mut Context<'_>) {
-        // With its budget spent, a tokio channel would hide a signal that has already come.
-        if self
-            .stop
-            .take_if(|stop| pin!(unconstrained(stop)).poll(cx).is_ready())
-            .is_some()
-        {
-            self.gate.close(Closed::Stopped);
-        }
-    }
-
-    fn tell_progress(&mut self, pace: Pace) {
-        (self.on_progress)(Progress {
-            counts: self.summary.counts,
-            total: self.total,
-            pace,
-        });
-    }
-
     pub(super) fn finish<T, E>(
         &mut self,
-        (input, call, result): Finished<Item, T, E>,
+        started: Started<Item>,
+        result: Result<Option<T>, E>,
     ) -> Entry<Item, T, E> {
+        let Started { input, call, lane } = started;
         let verdict = call.finish(result.is_ok());
         if result.is_err()
             && self
@@ -226,43 +237,86 @@ where
         let outcome = Outcome::new(result, verdict.suppressed);
         self.in_flight -= 1;
         self.summary.count(&outcome);
-        let shared = &self.gate.batch;
-        self.summary.attempts = shared.attempts.load(Relaxed);
-        self.summary.throttled = shared.throttled.load(Relaxed);
-        match self.gate.closed() {
-            Some(Closed::GaveUp) => self.end(Ending::GaveUp),
-            Some(Closed::Stopped) if shared.cut_a_retry_short.load(Relaxed) => {
+        self.summary.attempts = self.shared.attempts.load(Relaxed);
+        self.summary.throttled = self.shared.throttled.load(Relaxed);
+
+        match call.gate.closed() {
+            Some(Closed::GaveUp) => self.give_up(lane),
+            Some(Closed::Stopped) if self.shared.stopped_a_retry.load(Relaxed) => {
                 self.end(Ending::Stopped);
             }
             _ => {}
         }
-        match outcome {
-            Outcome::Succeeded(_) => self.suppressed_in_a_row = 0,
-            Outcome::Suppressed(_) => {
-                self.suppressed_in_a_row += 1;
-                if Some(self.suppressed_in_a_row) == self.limits.give_up_after {
-                    self.end(Ending::GaveUp);
+        match (&outcome, self.limits.give_up_after) {
+            (Outcome::Raised(_), _) if !self.limits.keep_going => self.end(Ending::Raised),
+            (Outcome::Raised(_), _) | (_, None) => {}
+            (_, Some(limit)) => {
+                if self
+                    .lanes
+                    .count(lane, matches!(outcome, Outcome::Suppressed(_)))
+                    == limit
+                {
+                    self.give_up(lane);
                 }
             }
-            Outcome::Raised(_) if !self.limits.keep_going => self.end(Ending::Raised),
-            Outcome::Raised(_) | Outcome::NotStarted => {}
         }
-        self.tell_progress(self.gate.pace());
+        self.lanes.finish(lane);
+        self.tell_progress(call.gate.pace());
         (input, outcome)
     }
 
-    fn pull(&mut self) -> Option<Input<Item>> {
-        let item = if self.exhausted {
-            None
-        } else {
-            self.items.next()
-        };
-        self.exhausted = item.is_none();
-        let input = Input {
-            index: self.pulled,
-            item: item?,
-        };
+    fn give_up(&mut self, lane: LaneId) {
+        if !L::HAS_LANES {
+            self.end(Ending::GaveUp);
+        } else if self.lanes.give_up(lane) {
+            self.summary.lanes_given_up += 1;
+            // The others go on, and may yet end the batch in another way.
+            self.summary.ending = Ending::GaveUp;
+        }
+    }
+
+    fn end(&mut self, ending: Ending) {
+        if !std::mem::replace(&mut self.has_ended, true) {
+            self.summary.ending = ending;
+            self.lanes.abandon_all();
+        }
+    }
+
+    fn is_stopped(&mut self, cx: &mut Context<'_>) -> bool {
+        // With its budget spent, a tokio channel would hide a signal that has already come.
+        if (self.stop.as_mut()).is_some_and(|stop| pin!(unconstrained(stop)).poll(cx).is_ready()) {
+            self.stop_now();
+        }
+        self.stop.is_none()
+    }
+
+    fn stop_now(&mut self) {
+        if self.stop.take().is_some() {
+            self.lanes.close_all();
+        }
+    }
+
+    fn skip(&mut self, input: Input<Item>) -> Step<Item> {
+        self.summary.count(&Outcome::<(), ()>::NotStarted);
+        Step::Skip(input)
+    }
+
+    fn tell_progress(&mut self, pace: Pace) {
+        (self.on_progress)(Progress {
+            counts: self.summary.counts,
+            total: self.total,
+            pace,
+        });
+    }
+
+    fn pull(&mut self, cx: &mut Context<'_>) -> Poll<Option<Input<Item>>> {
+        if self.is_exhausted {
+            return Poll::Ready(None);
+        }
+        let item = std::task::ready!(self.items.poll_input(cx));
+        self.is_exhausted = item.is_none();
+        let index = self.pulled;
         self.pulled += 1;
-        Some(input)
+        Poll::Ready(item.map(|item| Input { index, item }))
     }
 }

@@ -9,9 +9,11 @@ use futures_util::stream::{FuturesUnordered, Stream, StreamExt};
 use tokio::task::futures::TaskLocalFuture;
 use tokio::time::{Instant, Sleep, sleep_until};
 
+use crate::batch::inputs::Inputs;
+use crate::batch::keys::Keys;
 use crate::batch::outcome::Outcome;
 use crate::batch::progress::Progress;
-use crate::batch::scheduler::{Entry, Finished, Input, Scheduler, Step};
+use crate::batch::scheduler::{Entry, Scheduler, Started, Step};
 use crate::batch::summary::{Counts, Ending};
 use crate::pace::call::{CALL, Call};
 
@@ -21,21 +23,22 @@ const OUTCOMES_BETWEEN_YIELDS: u32 = 256;
 /// The [`Stream`] of `(input, outcome)` that [`Batch::stream`](super::Batch::stream) returns.
 ///
 /// If the batch ends early, the calls in flight come first, then each remaining input as
-/// [`Outcome::NotStarted`]. On endless input, leave the loop at the first of those.
+/// [`Outcome::NotStarted`]. On endless input, leave the loop once
+/// [`ending`](Self::ending) has a value and one of those has come.
 ///
 /// Calls advance only while the stream is polled, and their timeouts run meanwhile: keep the work
-/// between two outcomes short.
+/// between two outcomes short, or [`spawn`](super::spawn()) the calls.
 #[must_use = "a stream does nothing until it is polled"]
-pub struct Outcomes<I, Item, P, S, F, Fut> {
-    pub(super) scheduler: Scheduler<I, Item, P, S>,
+pub struct Outcomes<I, Item, P, S, F, Fut, L = ()> {
+    pub(super) scheduler: Scheduler<I, Item, P, S, L>,
     call: F,
     in_flight: FuturesUnordered<Running<Item, Fut>>,
     timer: Option<Pin<Box<Sleep>>>,
     since_yield: u32,
 }
 
-impl<I, Item, P, S, F, Fut> Outcomes<I, Item, P, S, F, Fut> {
-    pub(super) fn new(scheduler: Scheduler<I, Item, P, S>, call: F) -> Self {
+impl<I, Item, P, S, F, Fut, L> Outcomes<I, Item, P, S, F, Fut, L> {
+    pub(super) fn new(scheduler: Scheduler<I, Item, P, S, L>, call: F) -> Self {
         Self {
             scheduler,
             call,
@@ -65,6 +68,11 @@ impl<I, Item, P, S, F, Fut> Outcomes<I, Item, P, S, F, Fut> {
         self.scheduler.summary().throttled
     }
 
+    /// How many [`lanes`](super::Batch::lanes) have given up.
+    pub fn lanes_given_up(&self) -> usize {
+        self.scheduler.summary().lanes_given_up
+    }
+
     fn poll_timer(&mut self, until: Instant, cx: &mut Context<'_>) -> Poll<()> {
         let timer = match &mut self.timer {
             // Keeping an earlier timer spares a registration each time a call wakes the task.
@@ -77,12 +85,13 @@ impl<I, Item, P, S, F, Fut> Outcomes<I, Item, P, S, F, Fut> {
     }
 }
 
-impl<I, Item, P, S, F, Fut, T, E> Outcomes<I, Item, P, S, F, Fut>
+impl<I, Item, P, S, F, Fut, L, T, E> Outcomes<I, Item, P, S, F, Fut, L>
 where
-    I: Iterator<Item = Item>,
+    I: Inputs<Item = Item>,
     Item: Clone,
     P: FnMut(Progress),
     S: Future,
+    L: Keys<Item>,
     F: FnMut(Item) -> Fut,
     Fut: Future<Output = Result<Option<T>, E>>,
 {
@@ -104,11 +113,15 @@ where
     fn advance(&mut self, cx: &mut Context<'_>) -> Poll<Option<Entry<Item, T, E>>> {
         loop {
             // Before each start, so that nothing starts behind an error that is already there.
-            if let Poll::Ready(Some(finished)) = self.in_flight.poll_next_unpin(cx) {
-                return Poll::Ready(Some(self.scheduler.finish(finished)));
+            if let Poll::Ready(Some((started, result))) = self.in_flight.poll_next_unpin(cx) {
+                return Poll::Ready(Some(self.scheduler.finish(started, result)));
             }
             match self.scheduler.step(cx, Instant::now()) {
-                Step::Start(input, call) => self.start(input, call),
+                Step::Start(started) => self.start(started),
+                Step::Yield => {
+                    cx.waker().wake_by_ref();
+                    return Poll::Pending;
+                }
                 Step::Wait(Some(until)) => ready!(self.poll_timer(until, cx)),
                 Step::Wait(None) => return Poll::Pending,
                 Step::Skip(input) => return Poll::Ready(Some((input, Outcome::NotStarted))),
@@ -117,22 +130,25 @@ where
         }
     }
 
-    fn start(&mut self, input: Input<Item>, call: Arc<Call>) {
+    fn start(&mut self, started: Started<Item>) {
         // The closure may make annotated calls before it returns its future.
-        let future = CALL.sync_scope(call.clone(), || (self.call)(input.item.clone()));
+        let future = CALL.sync_scope(started.call.clone(), || {
+            (self.call)(started.input.item.clone())
+        });
         self.in_flight.push(Running {
-            future: CALL.scope(call, future),
-            input: Some(input),
+            future: CALL.scope(started.call.clone(), future),
+            started: Some(started),
         });
     }
 }
 
-impl<I, Item, P, S, F, Fut, T, E> Stream for Outcomes<I, Item, P, S, F, Fut>
+impl<I, Item, P, S, F, Fut, L, T, E> Stream for Outcomes<I, Item, P, S, F, Fut, L>
 where
-    I: Iterator<Item = Item>,
+    I: Inputs<Item = Item>,
     Item: Clone,
     P: FnMut(Progress),
     S: Future,
+    L: Keys<Item>,
     F: FnMut(Item) -> Fut,
     Fut: Future<Output = Result<Option<T>, E>>,
 {
@@ -145,9 +161,9 @@ where
 }
 
 // Whatever is polled lives in an allocation of its own.
-impl<I, Item, P, S, F, Fut> Unpin for Outcomes<I, Item, P, S, F, Fut> {}
+impl<I, Item, P, S, F, Fut, L> Unpin for Outcomes<I, Item, P, S, F, Fut, L> {}
 
-impl<I, Item, P, S, F, Fut> fmt::Debug for Outcomes<I, Item, P, S, F, Fut> {
+impl<I, Item, P, S, F, Fut, L> fmt::Debug for Outcomes<I, Item, P, S, F, Fut, L> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Outcomes")
             .field("counts", &self.counts())
@@ -160,18 +176,20 @@ pin_project_lite::pin_project! {
     struct Running<Item, Fut> {
         #[pin]
         future: TaskLocalFuture<Arc<Call>, Fut>,
-        input: Option<Input<Item>>,
+        started: Option<Started<Item>>,
     }
 }
 
-impl<Item, Fut: Future<Output = Result<Option<T>, E>>, T, E> Future for Running<Item, Fut> {
-    type Output = Finished<Item, T, E>;
+impl<Item, Fut: Future> Future for Running<Item, Fut> {
+    type Output = (Started<Item>, Fut::Output);
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let mut this = self.project();
-        let result = ready!(this.future.as_mut().poll(cx));
-        let (input, call) = (this.input.take().zip(this.future.take_value()))
+        let this = self.project();
+        let result = ready!(this.future.poll(cx));
+        let started = this
+            .started
+            .take()
             .expect("a finished call is not polled again");
-        Poll::Ready((input, call, result))
+        Poll::Ready((started, result))
     }
 }

@@ -52,6 +52,8 @@ pub enum Ending {
     Raised,
     /// The limit of [`give_up_after`](super::Batch::give_up_after) was reached, or
     /// [`adaptive`](super::Batch::adaptive) got no answer for as long as `max_pause`.
+    ///
+    /// With [`lanes`](super::Batch::lanes), that happened to at least one, and the others finished.
     GaveUp,
     /// The stop signal came while inputs or retries were left.
     Stopped,
@@ -76,6 +78,7 @@ pub(super) struct Summary {
     pub(super) ending: Ending,
     /// The index of the first input that raised, and its failure if that is another client's.
     pub(super) first_raised: Option<(usize, Option<Cause>)>,
+    pub(super) lanes_given_up: usize,
     pub(super) attempts: u64,
     pub(super) throttled: u64,
 }
@@ -87,6 +90,7 @@ impl Summary {
             reasons: BTreeMap::new(),
             ending: Ending::Completed,
             first_raised: None,
+            lanes_given_up: 0,
             attempts: 0,
             throttled: 0,
         }
@@ -133,9 +137,15 @@ impl fmt::Display for Summary {
         if counts.not_started > 0 {
             write!(f, ", {} not started", counts.not_started)?;
         }
-        if self.ending != Ending::Completed {
-            write!(f, "; {}", self.ending)?;
+        match self.lanes_given_up {
+            0 => {}
+            1 => f.write_str("; 1 lane gave up")?,
+            lanes => write!(f, "; {lanes} lanes gave up")?,
         }
-        Ok(())
+        match self.ending {
+            Ending::Completed => Ok(()),
+            Ending::GaveUp if self.lanes_given_up > 0 => Ok(()),
+            ending => write!(f, "; {ending}"),
+        }
     }
 }

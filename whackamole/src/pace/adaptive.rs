@@ -60,6 +60,10 @@ impl Adaptive {
             && (self.failing_since).is_some_and(|since| now - since >= self.patience)
     }
 
+    pub(super) fn is_untroubled(&self) -> bool {
+        self.limit.is_none() && self.failing_since.is_none()
+    }
+
     /// Whether nothing is being answered, however slowly it asks.
     pub(super) fn is_probing(&self) -> bool {
         self.failing_since.is_some() && self.limit.as_ref().is_some_and(Limit::cuts_have_not_helped)

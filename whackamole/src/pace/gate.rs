@@ -182,6 +182,11 @@ impl Gate {
         lock(&self.state).closed
     }
 
+    /// Whether it holds nothing back, and has learnt nothing.
+    pub(crate) fn is_at_rest(&self) -> bool {
+        lock(&self.state).pacer.is_at_rest()
+    }
+
     pub(crate) fn pace(&self) -> Pace {
         lock(&self.state).pacer.pace(Instant::now())
     }

@@ -165,6 +165,13 @@ impl Pacer {
         self.adaptive.as_ref().is_some_and(|it| it.is_hopeless(now))
     }
 
+    pub(super) fn is_at_rest(&self) -> bool {
+        let is_open = self
+            .opens_at(Need::NOTHING)
+            .is_none_or(|at| at <= Instant::now());
+        is_open && self.adaptive.as_ref().is_none_or(|it| it.is_untroubled())
+    }
+
     pub(super) fn is_probing(&self) -> bool {
         self.adaptive.as_ref().is_some_and(|it| it.is_probing())
     }

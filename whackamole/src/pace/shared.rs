@@ -13,8 +13,8 @@ pub(crate) struct Shared {
     pub(crate) attempts: AtomicU64,
     pub(crate) throttled: AtomicU64,
     pub(crate) retries_waiting: AtomicUsize,
-    /// Whether a closed gate turned a retry away.
-    pub(crate) cut_a_retry_short: AtomicBool,
+    /// Whether the stop signal turned a retry away.
+    pub(crate) stopped_a_retry: AtomicBool,
     /// A pause that the progress callback has not heard of.
     pub(crate) new_pause: Mutex<Option<Pace>>,
     /// A call on another task or thread tells the scheduler through this that there is news.
@@ -28,7 +28,7 @@ impl Shared {
             attempts: AtomicU64::new(0),
             throttled: AtomicU64::new(0),
             retries_waiting: AtomicUsize::new(0),
-            cut_a_retry_short: AtomicBool::new(false),
+            stopped_a_retry: AtomicBool::new(false),
             new_pause: Mutex::new(None),
             scheduler: AtomicWaker::new(),
         }

@@ -11,7 +11,7 @@ use tokio::time::{Instant, sleep_until};
 
 use crate::pace::alarm::Alarm;
 use crate::pace::call::Call;
-use crate::pace::gate::{Admission, Arrival};
+use crate::pace::gate::{Admission, Arrival, Closed, Gate};
 use crate::pace::line::Ticket;
 use crate::pace::settings::FOREVER;
 
@@ -30,14 +30,21 @@ enum Step {
 
 /// Whether the gate could let a retry through within `time_left`.
 pub(crate) fn can_come(call: &Call, time_left: Duration) -> bool {
-    if call.gate.closed().is_some() {
-        call.gate.batch.cut_a_retry_short.store(true, Relaxed);
-        return false;
+    !turns_away(&call.gate)
+        && call
+            .gate
+            .pace()
+            .pause
+            .is_none_or(|pause| pause <= time_left)
+}
+
+/// Whether the gate is closed. If the stop signal closed it, the batch is no longer complete.
+fn turns_away(gate: &Gate) -> bool {
+    let closed = gate.closed();
+    if closed == Some(Closed::Stopped) {
+        gate.batch.stopped_a_retry.store(true, Relaxed);
     }
-    call.gate
-        .pace()
-        .pause
-        .is_none_or(|pause| pause <= time_left)
+    closed.is_some()
 }
 
 impl Turn {
@@ -96,10 +103,7 @@ impl Turn {
                 self.call.retried(attempt);
                 Step::Done(true)
             }
-            (Admission::Closed, _) => {
-                gate.batch.cut_a_retry_short.store(true, Relaxed);
-                Step::Done(false)
-            }
+            (Admission::Closed, _) => Step::Done(!turns_away(gate)),
             (Admission::Wait(_), Some(deadline)) if deadline <= now => Step::Done(false),
             (Admission::Wait(until), deadline) => Step::Wait(deadline.unwrap_or(until).min(until)),
         }

@@ -19,13 +19,16 @@ pub async fn fetch(client: &reqwest::Client, url: &str) -> reqwest::Result<u8> {
         .await
 }
 
-/// The outcomes, as `200`, `suppressed 404`, `raised` or `not started`.
-pub fn told<Item, T: ToString, E>(report: &Report<Item, T, E>) -> Vec<String> {
-    let tell = |(_, outcome): &(Item, Outcome<T, E>)| match outcome {
+/// `200`, `suppressed 404`, `raised` or `not started`.
+pub fn tell<T: ToString, E>(outcome: &Outcome<T, E>) -> String {
+    match outcome {
         Outcome::Succeeded(value) => value.to_string(),
         Outcome::Suppressed(reason) => format!("suppressed {reason}"),
         Outcome::Raised(_) => "raised".to_owned(),
         _ => "not started".to_owned(),
-    };
-    report.iter().map(tell).collect()
+    }
+}
+
+pub fn told<Item, T: ToString, E>(report: &Report<Item, T, E>) -> Vec<String> {
+    report.iter().map(|(_, outcome)| tell(outcome)).collect()
 }

@@ -1,0 +1,31 @@
+//! A batch's settings, apart from those that have types of their own.
+
+use std::time::Duration;
+
+use crate::pace::settings::Pacing;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Limits {
+    pub(super) concurrency: usize,
+    /// Of each lane.
+    pub(super) pacing: Pacing,
+    pub(super) keep_going: bool,
+    pub(super) give_up_after: Option<usize>,
+    /// Whether the stop signal is a condition, which cannot wake the batch.
+    pub(super) stops_on_condition: bool,
+}
+
+impl Limits {
+    pub(super) const DEFAULT: Self = Self {
+        concurrency: 16,
+        pacing: Pacing {
+            concurrency: usize::MAX,
+            max_pause: Duration::from_secs(60),
+            interval: Duration::ZERO,
+            is_adaptive: false,
+        },
+        keep_going: false,
+        give_up_after: None,
+        stops_on_condition: false,
+    };
+}

@@ -1,0 +1,52 @@
+//! Runs one call on tokio's worker threads.
+
+use std::future::poll_fn;
+use std::panic;
+use std::pin::Pin;
+use std::task::{Poll, ready};
+
+use tokio::task::JoinHandle;
+
+use crate::pace::call::{CALL, Call};
+
+/// Runs one call of a batch as a task of its own, on tokio's worker threads.
+///
+/// Use it where calls do real work, such as parsing, or where the consumer of a
+/// [`stream`](super::Batch::stream) is slow. Unlike with `tokio::spawn`, the call keeps its reason
+/// and its place at the batch's gate, and dropping the future aborts the task.
+///
+/// ```
+/// use whackamole::{Batch, batch};
+/// # async fn fetch(client: reqwest::Client, id: u64) -> reqwest::Result<Option<u64>> { Ok(Some(id)) }
+///
+/// # async fn example(client: reqwest::Client) {
+/// let report = Batch::new(0..1000).run(|id| batch::spawn(fetch(client.clone(), id))).await;
+/// # }
+/// ```
+///
+/// # Panics
+///
+/// Outside a tokio runtime. The future panics if the task did, or if the runtime shut down.
+#[track_caller]
+pub fn spawn<F>(future: F) -> impl Future<Output = F::Output> + Send + Unpin + use<F>
+where
+    F: Future<Output: Send> + Send + 'static,
+{
+    let mut task = AbortOnDrop(match Call::current() {
+        Some(call) => tokio::spawn(CALL.scope(call, future)),
+        None => tokio::spawn(future),
+    });
+    poll_fn(move |cx| {
+        // Only the runtime's shutdown can have cancelled it, and then `into_panic` panics too.
+        let joined = ready!(Pin::new(&mut task.0).poll(cx));
+        Poll::Ready(joined.unwrap_or_else(|error| panic::resume_unwind(error.into_panic())))
+    })
+}
+
+struct AbortOnDrop<T>(JoinHandle<T>);
+
+impl<T> Drop for AbortOnDrop<T> {
+    fn drop(&mut self) {
+        self.0.abort();
+    }
+}
