@@ -152,3 +152,28 @@ fn selector_lists_agree_with_a_naive_model() {
     }
     assert!(accepted > 500, "{accepted} accepted");
 }
+
+#[test]
+fn text_is_refused_exactly_where_the_attribute_is() {
+    let selectors = "399 400 403 404 429 599 600 3xx 4xx 5xx 400..400 400..401 403..=429 500..600 \
+        500..=600 504..=500 timeout connect transport network redirect decode builder throttled \
+        unsent certificate default timout ";
+    let selectors = Vec::from_iter(selectors.split(' '));
+    let (mut rng, mut accepted) = (fastrand::Rng::with_seed(5), 0);
+    for _ in 0..5000 {
+        let entries = Vec::from_iter((0..rng.usize(..4)).map(|_| {
+            let sign = if rng.u8(..4) == 0 { "!" } else { "" };
+            format!("{sign}{}", selectors[rng.usize(..selectors.len())])
+        }));
+        let key = if rng.bool() { "raise" } else { "suppress" };
+        let text = format!("{key} = [{}]", entries.join(", "));
+
+        let mut errors = Errors::default();
+        Args::parse(text.parse().unwrap(), Site::PolicyMacro, &mut errors);
+
+        let is_accepted = text.parse::<whackamole::Policy>().is_ok();
+        assert_eq!(is_accepted, errors.count() == 0, "{text}");
+        accepted += usize::from(is_accepted);
+    }
+    assert!(accepted > 500, "{accepted}");
+}

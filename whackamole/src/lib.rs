@@ -30,6 +30,7 @@
 //! | `retry` | The attribute's `retry` and `on_retry`, `Retry` and `retry!` |
 //! | `batch` | `Batch`, which runs many calls and accounts for each |
 //! | `tracing` | An event for each error that is suppressed, raised or retried |
+//! | `serde` | [`Policy`] as a string in any serde format |
 //! | `blocking` | [`SendChecked`] for the blocking client |
 //! | `middleware` | [`SendChecked`] and [`HttpError`] for reqwest-middleware |
 //! | `reqwest-0-12` | [`HttpError`] for the errors of reqwest 0.12, bare or erased |

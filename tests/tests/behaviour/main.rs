@@ -26,6 +26,8 @@ mod policy {
     mod definition;
     mod hooks;
     mod selection;
+    mod stored;
+    mod text;
 }
 
 mod send {

@@ -6,13 +6,15 @@ use reqwest::StatusCode;
 
 use crate::failure::kind::ErrorKind;
 use crate::policy::context::ErrorContext;
+use crate::policy::key::Key;
 use crate::policy::mistake::{Mistake, SelectionError};
 use crate::policy::selection::Selection;
 
 /// Which HTTP errors to suppress, and the hooks to tell.
 ///
-/// Build one with [`policy!`](crate::policy!), or from run-time values with
-/// [`suppress`](Self::suppress) or [`raise`](Self::raise). The default raises everything.
+/// Build one with [`policy!`](crate::policy!), from run-time values with
+/// [`suppress`](Self::suppress) or [`raise`](Self::raise), or [from text](#impl-FromStr-for-Policy).
+/// The default raises everything.
 ///
 /// ```
 /// use reqwest::StatusCode;
@@ -29,6 +31,8 @@ use crate::policy::selection::Selection;
 #[must_use]
 pub struct Policy {
     pub(crate) suppressed: Selection,
+    /// Which of the two lists it is displayed as.
+    pub(super) key: Key,
     pub(crate) on_error: Option<fn(&ErrorContext<'_>)>,
     on_success: Option<fn()>,
 }
@@ -37,13 +41,17 @@ impl Policy {
     pub(crate) const fn suppressing(suppressed: Selection) -> Self {
         Self {
             suppressed,
+            key: Key::Suppress,
             on_error: None,
             on_success: None,
         }
     }
 
     pub(crate) const fn raising(raised: Selection) -> Self {
-        Self::suppressing(Selection::TOLERABLE.without(raised))
+        Self {
+            key: Key::Raise,
+            ..Self::suppressing(Selection::TOLERABLE.without(raised))
+        }
     }
 
     /// Suppresses these statuses and kinds, like `suppress = [..]`.
@@ -120,6 +128,7 @@ impl Default for Policy {
     }
 }
 
+#[expect(clippy::missing_fields_in_debug, reason = "the key changes no verdict")]
 impl fmt::Debug for Policy {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Policy")

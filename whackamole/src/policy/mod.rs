@@ -5,6 +5,10 @@ pub(crate) mod definition;
 #[cfg(feature = "tracing")]
 pub(crate) mod events;
 pub(crate) mod judge;
+mod key;
 pub(crate) mod mistake;
+mod parse;
 pub(crate) mod selection;
 mod spelling;
+mod suggest;
+mod text;

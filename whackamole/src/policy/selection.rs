@@ -79,7 +79,9 @@ impl Selection {
             if is_error_status(code) {
                 Ok(selection.with(Self::statuses(code, code)))
             } else {
-                Err(SelectionError(Mistake::NotAnErrorStatus(code)))
+                Err(SelectionError(Mistake::NotAnErrorStatus(
+                    code.to_string().as_str().into(),
+                )))
             }
         })
     }
