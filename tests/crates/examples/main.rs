@@ -13,8 +13,8 @@ fn example(name: &str) -> Command {
     // Cargo tells a test where binaries are, but not examples.
     static EXECUTABLES: LazyLock<HashMap<String, String>> = LazyLock::new(|| {
         let mut cargo = Command::new(env!("CARGO"));
-        cargo.args(["build", "--examples", "--message-format=json"]);
-        let (messages, _) = succeeds(cargo.current_dir(".."));
+        cargo.args(["build", "--workspace", "--examples", "--message-format=json"]);
+        let (messages, _) = succeeds(&mut cargo);
         let executable = |line| {
             let message: Value = serde_json::from_str(line).ok()?;
             let name = message["target"]["name"].as_str()?.to_owned();
@@ -205,12 +205,10 @@ fn sentry_gets_a_warning_an_error_and_a_breadcrumb() {
         .lines()
         .filter_map(|line| line.strip_prefix("event: "))
         .map(|event| {
-            let event: sentry::protocol::Event<'_> = serde_json::from_str(event).unwrap();
-            json!([
-                event.level,
-                event.tags["cause"],
-                event.breadcrumbs[0].message
-            ])
+            let event: Value = serde_json::from_str(event).unwrap();
+            // Sentry leaves out the level `error`, which is its default.
+            let level = event["level"].as_str().unwrap_or("error");
+            json!([level, event["tags"]["cause"], event["breadcrumbs"]["values"][0]["message"]])
         });
     assert_eq!(
         Vec::from_iter(events),
