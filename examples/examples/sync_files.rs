@@ -1,5 +1,7 @@
 //! Fetches 50,000 records from an API that fails some. A 401 stops the job; the rest is skipped.
 
+mod list;
+
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -13,17 +15,18 @@ use reqwest::{Client, Url};
 use serde_json::Value;
 use tempfile::NamedTempFile;
 use whackamole::batch::Progress;
-use whackamole::{Batch, Retry, SendChecked, whackamole};
+use whackamole::{Batch, Policy, Retry, SendChecked, whackamole};
 
 struct Api {
     client: Client,
     base_url: String,
     token: Option<String>,
+    policy: Policy,
     retry: Retry,
 }
 
 impl Api {
-    #[whackamole(raise = [401], retry = self.retry)]
+    #[whackamole(policy = self.policy, retry = self.retry)]
     async fn record(&self, id: u64) -> whackamole::Result<Value> {
         let mut request = self.client.get(format!("{}/records/{id}", self.base_url));
         if let Some(token) = &self.token {
@@ -46,10 +49,13 @@ struct Options {
     /// The bearer token for your own API
     #[arg(long, env = "SYNC_FILES_TOKEN", hide_env_values = true)]
     token: Option<String>,
+    /// Which errors stop the job, or which are skipped, as in "suppress = [404, 5xx, network]"
+    #[arg(long, env = "SYNC_FILES_POLICY", default_value = "raise = [401]")]
+    policy: Policy,
     /// Fetch the ids from 1 to this
     #[arg(long, default_value_t = 50_000)]
     count: u32,
-    /// Fetch only the ids in this file, one a line
+    /// Fetch only the ids in this file, one a line, or - for standard input
     #[arg(long, value_name = "FILE", conflicts_with = "count")]
     only: Option<PathBuf>,
     /// Write the ids that were not fetched to this file
@@ -159,6 +165,7 @@ fn connect(options: &Options, requests: u64) -> Result<(Api, Option<DemoApi>)> {
             client: client.build()?,
             base_url: url.as_str().trim_end_matches('/').to_owned(),
             token: options.token.clone(),
+            policy: options.policy,
             retry,
         };
         return Ok((api, None));
@@ -171,17 +178,15 @@ fn connect(options: &Options, requests: u64) -> Result<(Api, Option<DemoApi>)> {
         client: client.no_proxy().build()?,
         base_url: demo.url().to_owned(),
         token: Some(demo_api::TOKEN.to_owned()),
+        policy: options.policy,
         retry,
     };
     Ok((api, Some(demo)))
 }
 
 fn read_ids(path: &Path) -> Result<Vec<u64>> {
-    let text = std::fs::read_to_string(path)?;
-    // Editors on Windows may add a byte order mark.
-    let lines = text.trim_start_matches('\u{feff}').lines().map(str::trim);
-    (lines.zip(1..).filter(|(line, _)| !line.is_empty()))
-        .map(|(line, number)| {
+    (list::read(path)?.into_iter())
+        .map(|(number, line)| {
             line.parse()
                 .with_context(|| format!("line {number} is not an id: {line:?}"))
         })
