@@ -1,4 +1,4 @@
-//! An nginx on loopback that serves one small JSON file, freely and under a rate limit.
+//! An nginx on loopback. It serves a small JSON file, freely and under a rate limit, and a `/heavy` one.
 
 use std::fs;
 use std::net::{SocketAddr, TcpListener, TcpStream};
@@ -11,6 +11,7 @@ use tempfile::TempDir;
 pub const RATE: u32 = 2000;
 /// The burst at `/silent`, which refuses with no header.
 pub const SILENT_BURST: u32 = 200;
+const HEAVY_BYTES: usize = 40_000;
 
 #[derive(Debug)]
 pub struct Nginx {
@@ -51,6 +52,10 @@ impl Nginx {
         for name in ["free", "limited", "silent"] {
             fs::write(dir.path().join(name), "7").unwrap();
         }
+        let record =
+            r#"{"id":12345,"name":"file-12345.txt","tags":["a","b"],"size":1.5,"shared":false}"#;
+        let records = vec![record; HEAVY_BYTES / record.len()].join(",");
+        fs::write(dir.path().join("heavy"), format!("[{records}]")).unwrap();
         let mut command = Command::new("nginx");
         command
             .arg("-p")
