@@ -199,9 +199,9 @@ where
 
     fn wait(&mut self, until: Option<Instant>, cx: &mut Context<'_>, now: Instant) -> Step<Item> {
         self.shared.scheduler.register(cx.waker());
-        let new_pause = lock(&self.shared.new_pause).take();
         let is_paced = self.limits.pacing.is_adaptive || !self.limits.pacing.interval.is_zero();
-        if let Some(pace) = new_pause.filter(|_| is_paced) {
+        let new_pause = is_paced.then(|| lock(&self.shared.new_pause).take());
+        if let Some(pace) = new_pause.flatten() {
             self.tell_progress(pace);
         }
 

@@ -124,10 +124,18 @@ impl Gate {
 
     /// `lands` is false for a further reply to an attempt that has already come back.
     pub(super) fn hear(&self, attempt: Attempt, reply: Option<Reply>, lands: bool) {
-        let (mut state, now) = (lock(&self.state), Instant::now());
+        let mut state = lock(&self.state);
         if lands {
             state.pacer.land();
         }
+        if reply == Some(Reply::Throttled) {
+            self.batch.throttled.fetch_add(1, Relaxed);
+        }
+        // Most replies are news to nobody, and need not pay for the clock.
+        if !self.batch.pacing.is_adaptive && state.line.len() == 0 {
+            return;
+        }
+        let now = Instant::now();
         #[cfg_attr(not(feature = "tracing"), expect(unused_variables))]
         let cut = reply.and_then(|reply| state.pacer.hear(attempt, reply, now));
         state.call_next(now);
@@ -135,9 +143,6 @@ impl Gate {
         // A subscriber is the user's code, and must not run under the lock.
         drop(state);
 
-        if reply == Some(Reply::Throttled) {
-            self.batch.throttled.fetch_add(1, Relaxed);
-        }
         #[cfg(feature = "tracing")]
         if let Some(rate) = cut {
             tracing::info!(target: "whackamole", rate, "batch rate cut");
@@ -154,7 +159,7 @@ impl Gate {
     pub(super) fn pause(&self, wait: Duration) {
         let (mut state, now) = (lock(&self.state), Instant::now());
         let growth = state.pacer.pause(wait, now);
-        let pace = state.pacer.pace(now);
+        let pace = state.pacer.pace();
         drop(state);
 
         if pace
@@ -188,7 +193,7 @@ impl Gate {
     }
 
     pub(crate) fn pace(&self) -> Pace {
-        lock(&self.state).pacer.pace(Instant::now())
+        lock(&self.state).pacer.pace()
     }
 }
 

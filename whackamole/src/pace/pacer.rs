@@ -72,8 +72,8 @@ impl Pacer {
         }
     }
 
-    pub(super) fn pace(&self, now: Instant) -> Pace {
-        let pause = self.pause.map(|pause| pause.until - now);
+    pub(super) fn pace(&self) -> Pace {
+        let pause = self.pause.map(|pause| pause.until - Instant::now());
         Pace {
             interval: self.interval(),
             pause: pause.filter(|left| !left.is_zero()),
