@@ -8,6 +8,7 @@ mod check;
 mod derive;
 mod errors;
 mod expand;
+mod host;
 mod item;
 mod tokens;
 

@@ -5,9 +5,12 @@ use std::collections::BTreeSet;
 use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 use quote::quote;
 
-use crate::attr::args::{Args, Site, Verdicts};
+use crate::attr::args::{self, Args, Site, Verdicts};
+use crate::attr::{retry, selector};
 use crate::errors::Errors;
+use crate::expand::completion::Place;
 use crate::expand::entry;
+use crate::expand::runtime::Runtime;
 
 const VOCABULARY: &str = r#"raise suppress policy on_error on_success on_retry retry find crate attempts
     delay max_delay deadline on raise_for_status = = = , , , ! - .. ..= . :: | || < > & ; # ? == =>
@@ -68,6 +71,7 @@ fn arbitrary_arguments_leave_a_function_with_the_rewritten_signature() {
         assert!(expansion.contains(signature), "{args} gave {expansion}");
         assert!(!entry::policy(args.clone()).is_empty(), "{args}");
         assert!(!entry::retry(args.clone()).is_empty(), "{args}");
+        assert!(!Runtime(None).completions(args, Place::Arguments).is_empty());
         accepted += usize::from(!expansion.contains("compile_error"));
     }
     assert!((500..9_500).contains(&accepted), "{accepted} accepted");
@@ -176,4 +180,46 @@ fn text_is_refused_exactly_where_the_attribute_is() {
         accepted += usize::from(is_accepted);
     }
     assert!(accepted > 500, "{accepted}");
+}
+
+#[test]
+fn each_word_is_imported_from_the_module_for_its_place() {
+    let args = quote!(
+        on_retry = |ctx, wait| log(ctx),
+        sup,
+        cra,
+        raise = [401, !tim, GONE, my::STATUS],
+        retry(on = [def], att)
+    );
+
+    let completions = Runtime(None)
+        .completions(args, Place::Arguments)
+        .to_string();
+
+    let completions = completions.replace(' ', "");
+    let imports = completions
+        .split("words::")
+        .filter_map(|it| Some(it.split_once("as_;")?.0));
+    assert_eq!(
+        Vec::from_iter(imports).join(" "),
+        "arguments::on_retry arguments::sup arguments::raise arguments::retry settings::on \
+         settings::att selectors::tim retry_selectors::def"
+    );
+    assert!(completions.contains("pub(incra)"), "{completions}");
+}
+
+#[test]
+fn the_runtime_has_an_item_for_each_word_and_no_other() {
+    let source = std::fs::read_to_string("../whackamole/src/private/words.rs").unwrap();
+    let items = source
+        .split("pub const ")
+        .skip(1)
+        .filter_map(|it| it.split(':').next());
+
+    let words = [args::KEYS, retry::KEYS, &selector::WORDS.map(|it| it.0)].concat();
+
+    assert_eq!(
+        BTreeSet::from_iter(items.chain(["crate"])),
+        BTreeSet::from_iter(words)
+    );
 }

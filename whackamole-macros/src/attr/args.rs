@@ -10,7 +10,7 @@ use super::retry::Retry;
 use crate::errors::Errors;
 
 const VERDICT_KEYS: [&str; 3] = ["raise", "suppress", "policy"];
-const KEYS: &[&str] = &[
+pub const KEYS: &[&str] = &[
     "raise",
     "suppress",
     "policy",

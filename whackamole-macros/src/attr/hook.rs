@@ -4,6 +4,8 @@ use syn::{Expr, ExprClosure};
 
 use super::keys::Argument;
 use crate::errors::Errors;
+use crate::host;
+use crate::tokens::{is_punct, is_word, stream};
 
 #[derive(Clone, Copy)]
 pub enum HookKind {
@@ -50,7 +52,15 @@ impl Hook {
     pub fn parse(argument: &Argument, kind: HookKind, errors: &mut Errors) -> Option<Self> {
         let key = kind.key();
         let closure = format!("|{}| ..", kind.parameters().join(", "));
-        let expr = argument.expr(&closure, errors)?;
+        let Some(expr) = argument.expr(&closure, errors) else {
+            // An editor can still complete in a closure that is half typed.
+            let is_closure = argument
+                .value
+                .first()
+                .is_some_and(|it| is_punct(it, '|') || is_word(it, "move"));
+            let expr = Expr::Verbatim(stream(&argument.value));
+            return (is_closure && host::is_rust_analyzer()).then_some(Self { kind, expr });
+        };
         match &expr {
             Expr::Closure(find) if is_async(find) && key == "find" => errors.add(
                 find,

@@ -61,6 +61,16 @@ pub fn split(tokens: TokenStream, known: &[&'static str], errors: &mut Errors) -
     arguments
 }
 
+/// Each argument's tokens, whatever is wrong with them.
+pub fn pieces(tokens: TokenStream, known: &[&str]) -> Vec<Vec<TokenTree>> {
+    let (mut rest, mut pieces) = (open_fragments(tokens), Vec::new());
+    while !rest.is_empty() {
+        pieces.push(rest.drain(..argument_len(&rest, known)).collect());
+        rest.drain(..usize::from(rest.first().is_some_and(|it| is_punct(it, ','))));
+    }
+    pieces
+}
+
 /// Opens the invisible group of an argument that `macro_rules!` passed whole, as a `$meta`.
 fn open_fragments(tokens: TokenStream) -> Vec<TokenTree> {
     let mut opened: Vec<TokenTree> = Vec::new();

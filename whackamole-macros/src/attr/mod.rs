@@ -2,7 +2,7 @@
 
 pub mod args;
 pub mod hook;
-mod keys;
+pub mod keys;
 pub mod list;
 pub mod retry;
 pub mod selector;

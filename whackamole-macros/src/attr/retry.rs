@@ -10,7 +10,7 @@ use super::list::List;
 use crate::errors::Errors;
 use crate::tokens::as_group;
 
-const KEYS: &[&str] = &["attempts", "delay", "max_delay", "deadline", "on", "crate"];
+pub const KEYS: &[&str] = &["attempts", "delay", "max_delay", "deadline", "on", "crate"];
 const KEYS_IN_ATTRIBUTE: &[&str] = KEYS.split_at(KEYS.len() - 1).0;
 
 /// The runtime's default, against which a lone `delay` is checked.

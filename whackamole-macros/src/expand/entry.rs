@@ -4,20 +4,22 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
 
 use super::body;
+use super::completion::Place;
 use super::runtime::Runtime;
 use crate::attr::args::{Args, Site};
 use crate::attr::retry::Settings;
 use crate::check::retry::check_retry;
 use crate::check::warnings::warnings;
 use crate::errors::Errors;
+use crate::host;
 use crate::item::async_tail::AsyncTail;
 use crate::item::function::Function;
 use crate::item::output::Output;
 use crate::tokens::generated_at;
 
-pub fn attribute(args: TokenStream, item: &TokenStream) -> TokenStream {
+pub fn attribute(tokens: TokenStream, item: &TokenStream) -> TokenStream {
     let mut errors = Errors::default();
-    let mut args = Args::parse(args, Site::Attribute, &mut errors);
+    let mut args = Args::parse(tokens.clone(), Site::Attribute, &mut errors);
     let Ok(mut function) = syn::parse2::<Function>(item.clone()) else {
         errors.push(syn::Error::new(
             Span::call_site(),
@@ -53,13 +55,18 @@ pub fn attribute(args: TokenStream, item: &TokenStream) -> TokenStream {
             quote!(#(#warnings)* #wrapped)
         }
     };
+    if host::is_rust_analyzer() {
+        let completions = Runtime(args.krate.as_ref()).completions(tokens, Place::Arguments);
+        let function = function.with_body(quote!(#completions #statements));
+        return quote!(#function #errors);
+    }
     let function = function.with_body(statements);
     quote!(#errors #function)
 }
 
-pub fn policy(args: TokenStream) -> TokenStream {
+pub fn policy(tokens: TokenStream) -> TokenStream {
     let mut errors = Errors::default();
-    let args = Args::parse(args, Site::PolicyMacro, &mut errors);
+    let args = Args::parse(tokens.clone(), Site::PolicyMacro, &mut errors);
     let runtime = Runtime(args.krate.as_ref());
     let mut policy = runtime.policy(&args.verdicts);
     for hook in [&args.on_error, &args.on_success].into_iter().flatten() {
@@ -67,18 +74,25 @@ pub fn policy(args: TokenStream) -> TokenStream {
         let hook = runtime.hook(hook);
         policy = quote!((#policy).#setter(#hook));
     }
-    beside(&errors, policy)
+    let completions = || runtime.completions(tokens, Place::PolicyArguments);
+    beside(completions, &errors, policy)
 }
 
-pub fn retry(args: TokenStream) -> TokenStream {
+pub fn retry(tokens: TokenStream) -> TokenStream {
     let mut errors = Errors::default();
-    let settings = Settings::parse(args, &mut errors);
-    beside(&errors, Runtime(settings.krate.as_ref()).retry(&settings))
+    let settings = Settings::parse(tokens.clone(), &mut errors);
+    let runtime = Runtime(settings.krate.as_ref());
+    let completions = || runtime.completions(tokens, Place::Settings);
+    beside(completions, &errors, runtime.retry(&settings))
 }
 
-fn beside(errors: &Errors, value: TokenStream) -> TokenStream {
-    match errors.count() {
-        0 => value,
-        _ => quote!({ #errors #value }),
+fn beside(
+    completions: impl FnOnce() -> TokenStream,
+    errors: &Errors,
+    value: TokenStream,
+) -> TokenStream {
+    match (host::is_rust_analyzer().then(completions), errors.count()) {
+        (None, 0) => value,
+        (completions, _) => quote!({ #completions #errors #value }),
     }
 }

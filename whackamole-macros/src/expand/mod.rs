@@ -2,6 +2,7 @@
 
 mod body;
 mod capture;
+pub mod completion;
 pub mod entry;
 mod judging;
 mod list;

@@ -68,7 +68,7 @@ impl Runtime<'_> {
     /// A closure. A path is wrapped in one, which checks its signature in our words.
     pub fn hook(&self, hook: &Hook) -> TokenStream {
         let expr = &hook.expr;
-        if let Expr::Closure(_) = expr {
+        if let Expr::Closure(_) | Expr::Verbatim(_) = expr {
             return expr.to_token_stream();
         }
         let span = Span::mixed_site();

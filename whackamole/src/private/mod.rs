@@ -6,6 +6,7 @@ mod hooks;
 mod lists;
 mod returns;
 mod then;
+pub mod words;
 
 pub use std::boxed::Box;
 
