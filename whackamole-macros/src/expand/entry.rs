@@ -8,6 +8,7 @@ use super::completion::Place;
 use super::runtime::Runtime;
 use crate::attr::args::{Args, Site};
 use crate::attr::retry::Settings;
+use crate::check::order::{misplaced_by_mockall, wrong_order};
 use crate::check::retry::check_retry;
 use crate::check::warnings::warnings;
 use crate::errors::Errors;
@@ -21,13 +22,19 @@ pub fn attribute(tokens: TokenStream, item: &TokenStream) -> TokenStream {
     let mut errors = Errors::default();
     let mut args = Args::parse(tokens.clone(), Site::Attribute, &mut errors);
     let Ok(mut function) = syn::parse2::<Function>(item.clone()) else {
-        errors.push(syn::Error::new(
-            Span::call_site(),
-            "`#[whackamole]` goes on a function or method: move it to each one that makes a \
-             request, or use `Policy::apply` on a result",
-        ));
+        errors.push(misplaced_by_mockall(item).unwrap_or_else(|| {
+            syn::Error::new(
+                Span::call_site(),
+                "`#[whackamole]` goes on a function or method: move it to each one that makes a \
+                 request, or use `Policy::apply` on a result",
+            )
+        }));
         return quote!(#errors #item);
     };
+    if let Some(error) = wrong_order(&function) {
+        errors.push(error);
+        return quote!(#errors #item);
+    }
     let private = Runtime(args.krate.as_ref()).private();
     let output = match Output::rewrite(&mut function.sig, &private) {
         Ok(output) => output,
