@@ -25,11 +25,13 @@ pages! {
     batches: "docs/batches.md",
     contributing: "docs/contributing.md",
     error_types: "docs/error-types.md",
+    functions: "docs/functions.md",
     hooks: "docs/hooks.md",
     httpx_whackamole: "docs/httpx-whackamole.md",
     limits: "docs/limits.md",
     pacing: "docs/pacing.md",
     performance: "docs/performance.md",
     policies: "docs/policies.md",
+    policy_text: "docs/policy-text.md",
     retries: "docs/retries.md",
 }

@@ -1,4 +1,4 @@
-//! The orders that docs/other-macros.md gives. ui-tests/ has the wrong ones.
+//! The orders that docs/functions.md gives. ui-tests/ has the wrong ones.
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 

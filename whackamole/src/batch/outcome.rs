@@ -33,7 +33,8 @@ impl<T, E> Outcome<T, E> {
 
 /// Why a call returned `None`: the last error judged for its input, if that was suppressed.
 ///
-/// It is unknown when no policy produced the `None`, or when one did so on another task or thread.
+/// It is unknown when no policy produced the `None`, or when one did so on a thread or a task
+/// other than [`spawn`](super::spawn())'s.
 /// It displays as the status code, the kind, or `unknown`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Reason(Option<Cause>);
