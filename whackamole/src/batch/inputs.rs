@@ -1,8 +1,11 @@
 //! Where a batch's inputs come from: an iterator, or a stream.
 
-#![expect(unnameable_types, reason = "users only pass these on")]
+#![expect(
+    missing_debug_implementations,
+    unnameable_types,
+    reason = "users only pass these on"
+)]
 
-use std::fmt;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
@@ -42,12 +45,6 @@ impl<S: Stream> Inputs for FromStream<S> {
 
     fn bounds(&self) -> (usize, Option<usize>) {
         self.0.size_hint()
-    }
-}
-
-impl<S> fmt::Debug for FromStream<S> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("FromStream").finish_non_exhaustive()
     }
 }
 

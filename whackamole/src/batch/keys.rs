@@ -1,10 +1,13 @@
 //! Which lane an input belongs to.
 
-#![expect(unnameable_types, reason = "users only pass these on")]
+#![expect(
+    missing_debug_implementations,
+    unnameable_types,
+    reason = "users only pass these on"
+)]
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
-use std::fmt;
 use std::hash::Hash;
 
 /// A lane's place in its table. It is given out again once the lane is forgotten.
@@ -64,11 +67,5 @@ impl<Item, F: FnMut(&Item) -> K, K: Clone + Eq + Hash> Keys<Item> for ByKey<F, K
         if let Some(key) = self.keys[lane].take() {
             self.lanes.remove(&key);
         }
-    }
-}
-
-impl<F, K> fmt::Debug for ByKey<F, K> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ByKey").finish_non_exhaustive()
     }
 }

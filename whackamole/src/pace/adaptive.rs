@@ -157,3 +157,84 @@ impl Adaptive {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const PACING: Pacing = Pacing {
+        concurrency: 8,
+        max_pause: Duration::from_secs(60),
+        interval: Duration::ZERO,
+        is_adaptive: true,
+    };
+
+    fn attempt(number: u64, began: Instant) -> Attempt {
+        Attempt {
+            number,
+            began,
+            is_first: true,
+            follows_a_retry: false,
+            was_spaced: false,
+        }
+    }
+
+    fn held_to(rate: f64, now: Instant) -> Adaptive {
+        Adaptive {
+            limit: Some(Limit::new(rate, 0.0)),
+            ..Adaptive::new(&PACING, now)
+        }
+    }
+
+    #[track_caller]
+    fn assert_rate(adaptive: &Adaptive, expected: f64) {
+        let rate = adaptive.rate().unwrap();
+        assert!((rate / expected - 1.0).abs() < 0.01, "{rate}");
+    }
+
+    #[test]
+    fn the_first_cut_goes_below_a_set_rate() {
+        let (interval, now) = (Duration::from_secs(2), Instant::now());
+        let mut adaptive = Adaptive::new(&Pacing { interval, ..PACING }, now);
+
+        assert!(adaptive.failed(attempt(0, now), Reply::Throttled, Duration::ZERO, 1, now));
+
+        assert_rate(&adaptive, 0.425);
+        assert!(!adaptive.is_probing());
+    }
+
+    #[test]
+    fn a_refusal_is_a_cut_only_above_the_least_rate() {
+        let now = Instant::now();
+        let is_cut = |rate| {
+            held_to(rate, now).failed(attempt(0, now), Reply::Throttled, Duration::ZERO, 1, now)
+        };
+
+        assert_eq!([100.0, LEAST_RATE].map(is_cut), [true, false]);
+    }
+
+    #[test]
+    fn overload_is_cut_from_the_rate_of_answers_but_from_half_the_rate_at_least() {
+        let now = Instant::now();
+        let mut adaptive = held_to(100.0, now);
+        for _ in 0..5 {
+            adaptive.overload.count(true, true, false);
+        }
+
+        adaptive.failed(attempt(50, now), Reply::Faulted, Duration::ZERO, 51, now);
+
+        assert_rate(&adaptive, 0.85 * 50.0);
+    }
+
+    #[test]
+    fn it_runs_free_again_at_twice_what_the_concurrency_can_reach() {
+        let now = Instant::now();
+        let is_free = |rate| {
+            let mut adaptive = held_to(rate, now);
+            adaptive.answered(attempt(0, now), now + Duration::from_millis(250));
+            adaptive.rate().is_none()
+        };
+
+        assert_eq!([63.0, 64.0].map(is_free), [false, true]);
+    }
+}

@@ -56,3 +56,45 @@ impl Overload {
         EXCESS_FAULTS * (1.0 + (self.usual / LEAST_TOLERATED.0).min(1.0))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// How many faults in a row prove overload, where this share is usual.
+    fn faults_to_prove(usual: f64) -> usize {
+        let mut overload = Overload {
+            usual,
+            ..Overload::default()
+        };
+        let proves = |_| {
+            let was_proven = overload.is_proven();
+            overload.count(true, false, false);
+            was_proven
+        };
+        (0..100).position(proves).unwrap()
+    }
+
+    #[test]
+    fn usual_faults_raise_the_proof_until_they_are_too_many_themselves() {
+        assert_eq!(
+            [0.0, 0.04, 0.2, 0.25, 0.26].map(faults_to_prove),
+            [5, 8, 12, 12, 0]
+        );
+    }
+
+    #[test]
+    fn only_overload_on_top_of_many_usual_faults_forgets_them() {
+        for (excess, usual, is_forgotten) in
+            [(9.0, 0.2, true), (9.0, 0.1, false), (1.0, 0.2, false)]
+        {
+            let mut overload = Overload {
+                excess,
+                usual,
+                samples: 50.0,
+            };
+            overload.start_again();
+            assert_eq!(overload.usual < usual, is_forgotten, "{excess}, {usual}");
+        }
+    }
+}

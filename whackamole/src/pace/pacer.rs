@@ -186,3 +186,26 @@ impl Pacer {
         Some(found.unwrap_or_default().max(self.pacing.interval)).filter(|it| !it.is_zero())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_attempt_knows_whether_the_one_before_it_was_a_retry() {
+        let mut pacer = Pacer::new(Pacing {
+            concurrency: 1,
+            max_pause: Duration::ZERO,
+            interval: Duration::ZERO,
+            is_adaptive: false,
+        });
+
+        let attempts =
+            [true, false, false, true].map(|is_first| pacer.start(is_first, Instant::now()));
+
+        assert_eq!(
+            attempts.map(|it| it.follows_a_retry),
+            [false, false, true, true]
+        );
+    }
+}

@@ -42,3 +42,23 @@ pub(super) fn capture_body(captured: &mut ErrorResponse, chunk: &[u8]) -> bool {
     captured.body.extend_from_slice(kept);
     chunk.len() < room
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// From outside, reading on past the limit would show only as time.
+    #[test]
+    fn each_limit_is_exact() {
+        let has_room = |len| capture_body(&mut capture_head(&HeaderMap::new()), &vec![0; len]);
+        let keeps_reason = |len| {
+            let mut extensions = http::Extensions::new();
+            extensions.insert(ReasonPhrase::try_from(vec![b'x'; len]).unwrap());
+            drop_long_reason(&mut extensions);
+            !extensions.is_empty()
+        };
+
+        assert_eq!([16_383, 16_384].map(has_room), [true, false]);
+        assert_eq!([256, 257].map(keeps_reason), [true, false]);
+    }
+}

@@ -40,3 +40,21 @@ fn threads_really_run_side_by_side() {
 fn a_concurrency_of_zero_is_refused() {
     let _ = Batch::new([1]).concurrency(0);
 }
+
+#[test]
+fn threads_are_reused_and_the_calling_one_sleeps_meanwhile() {
+    let (threads, mut looks) = (std::sync::Mutex::new(std::collections::HashSet::new()), 0);
+
+    let batch = Batch::new(0..20).concurrency(1).stop_when(|| {
+        looks += 1;
+        false
+    });
+    let _ = batch.run_blocking(|_| {
+        threads.lock().unwrap().insert(std::thread::current().id());
+        std::thread::sleep(Duration::from_millis(1));
+        judge(200)
+    });
+
+    assert_eq!(threads.into_inner().unwrap().len(), 1);
+    assert!(looks < 100, "{looks}");
+}

@@ -145,3 +145,19 @@ async fn a_stream_that_ends_early_yields_the_rest_and_says_why() {
 fn giving_up_after_zero_is_refused() {
     let _ = Batch::new([1]).give_up_after(0);
 }
+
+#[tokio::test(start_paused = true)]
+async fn adaptive_giving_up_is_an_ending_even_with_no_input_left() {
+    let mut script = crate::pace::script::Script::new(&[&[(429, &[], 10)]]);
+    script.retry = script.retry.attempts(100);
+
+    let batch = Batch::new([0]).adaptive().max_pause(Duration::from_secs(3));
+    let report = batch.run(|it| script.call(it)).await;
+
+    assert!(
+        report
+            .to_string()
+            .starts_with("0 succeeded, 1 suppressed (1 × 429); gave up"),
+        "{report}"
+    );
+}

@@ -101,6 +101,19 @@ async fn an_idle_lane_keeps_its_count_and_a_success_clears_it() {
     assert_eq!(told(&report)[4..], ["suppressed 503", "not started", "200"]);
 }
 
+#[tokio::test(start_paused = true)]
+async fn a_lane_can_give_up_while_it_waits_at_its_gate() {
+    let script = Script::new(&[&[(404, &[], 10)], SLOW, SLOW, SLOW]);
+
+    let batch = Batch::new(0..4).lanes(2, |input| input / 2).rate(1, SECOND);
+    let report = batch.give_up_after(1).run(|it| script.call(it)).await;
+
+    assert_eq!(
+        told(&report),
+        ["suppressed 404", "not started", "200", "200"]
+    );
+}
+
 #[tokio::test]
 async fn a_raised_error_ends_every_lane_and_outranks_one_that_gave_up() {
     let batch = Batch::new([503, 401, 200])
@@ -191,11 +204,22 @@ async fn a_stream_holds_back_ten_thousand_inputs_at_most() {
 
 #[tokio::test]
 async fn a_stream_forgets_healthy_lanes_at_once_and_bounds_the_others() {
-    for (code, expected) in [(200, 0..=0), (503, 9_999..=10_001)] {
+    let kept = 9_999..=10_001;
+    for (code, is_adaptive, expected) in [
+        (200, false, 0..=0),
+        (503, false, kept.clone()),
+        (200, true, 0..=0),
+        (503, true, kept),
+    ] {
         // Each lane holds its key twice.
         let witness = Rc::new(());
-        let batch = Batch::new(0..25_000).lanes(1, |&input| (input, witness.clone()));
-        let mut outcomes = batch.give_up_after(5).stream(async |_| judge(code));
+        let batch = Batch::new(0..12_000).lanes(1, |&input| (input, witness.clone()));
+        let batch = if is_adaptive {
+            batch.adaptive()
+        } else {
+            batch.give_up_after(5)
+        };
+        let mut outcomes = batch.stream(async |_| judge(code));
 
         while outcomes.next().await.is_some() {}
 

@@ -50,3 +50,15 @@ async fn a_paced_batch_tells_of_its_rate_and_of_a_pause_as_it_begins() {
         assert_eq!(seen, expected);
     }
 }
+
+#[test]
+fn a_call_is_done_whatever_its_outcome() {
+    let mut done = Vec::new();
+
+    let batch = Batch::new([200, 404, 401]).concurrency(1);
+    let _ = batch
+        .on_progress(|progress| done.push(progress.done()))
+        .run_blocking(judge);
+
+    assert_eq!(done, [1, 2, 3]);
+}

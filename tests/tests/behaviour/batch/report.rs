@@ -57,3 +57,36 @@ async fn empty_input_is_a_completed_batch() {
         assert_eq!(report.into_result().unwrap(), []);
     }
 }
+
+#[tokio::test]
+async fn a_stream_and_a_report_count_attempts_and_print_for_debugging() {
+    let batch = || Batch::new([429, 200, 429]);
+    assert!(format!("{:?}", batch()).contains("concurrency: 16"));
+
+    let mut outcomes = batch().stream(|code| ready(judge(code)));
+    while futures_util::StreamExt::next(&mut outcomes).await.is_some() {}
+    let report = batch().run_blocking(judge);
+
+    assert_eq!((outcomes.attempts(), outcomes.throttled()), (3, 2));
+    assert_eq!((report.attempts(), report.throttled()), (3, 2));
+    assert!(format!("{outcomes:?}").contains("ending: Some(Completed)"));
+    assert_eq!(
+        format!("{:?}", (&report).into_iter().next()),
+        "Some((429, Suppressed(Reason(429))))"
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_batchs_error_tells_of_the_first_input_that_raised_not_the_first_to_finish() {
+    let report = Batch::new([(401_u16, 2), (403, 1), (410, 3)])
+        .run(async |(code, seconds)| {
+            tokio::time::sleep(std::time::Duration::from_secs(seconds)).await;
+            whackamole::Policy::default().apply(Err::<(), _>(code))
+        })
+        .await;
+
+    assert_eq!(
+        format!("{:?}", report.into_result().unwrap_err()),
+        r#"BatchError("batch failed: 0 succeeded, 3 raised; stopped by a raised error: HTTP 401 Unauthorized")"#
+    );
+}

@@ -187,6 +187,7 @@ fn the_ietf_field_is_a_list_of_quotas() {
         (r#""a";r=0, "b";t=3"#, None),
         ("limit=100, remaining=0, reset=5", Some(5000)),
         ("limit=100, remaining=1, reset=5", None),
+        (r#""a;r=0;t=9;b";r=5;t=1"#, None),
     ] {
         assert_asks(&[(&[("ratelimit", value)], expected)]);
     }

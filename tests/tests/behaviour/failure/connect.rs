@@ -231,3 +231,27 @@ fn a_proxy_that_fails_is_connect_and_one_that_wants_credentials_is_raised() {
         through(&format!("socks5://{login}{address}"), kind);
     }
 }
+
+/// `tls-backends` pins OpenSSL's messages against the real library.
+#[test]
+fn a_connector_that_fails_is_known_only_by_a_tls_librarys_words() {
+    for (message, kind, selectors) in [
+        ("not allowed here", None, &[][..]),
+        ("unexpected EOF", Some(Connect), &["unsent", "default"]),
+        (
+            "error:0A00010B:SSL routines:ssl3_get_record:wrong version number",
+            Some(Connect),
+            &["unsent", "default"],
+        ),
+        (
+            "certificate has expired",
+            Some(Connect),
+            &["unsent", "certificate"],
+        ),
+    ] {
+        let layer =
+            tower::util::MapResultLayer::new(move |_| Err::<_, tower::BoxError>(message.into()));
+        let builder = client_builder().connector_layer(layer);
+        assert_fails(builder, &ClosedPort::reserve().url(), kind, selectors);
+    }
+}

@@ -289,3 +289,34 @@ fn a_request_that_hyper_refuses_is_raised() {
     let upgrade = async { client.get(server.url()).send().await?.upgrade().await };
     assert_raised(Runtime::new().unwrap().block_on(upgrade).unwrap_err());
 }
+
+#[test]
+fn a_certificate_behind_an_upload_is_not_unsent() {
+    let (untrusted, server) = (whackamole_tests::TlsServer::start(1, false), silent());
+    let url = format!("https://localhost:{}/", untrusted.port);
+    let error = std::sync::Arc::new(put_async(
+        |it| it,
+        &server.url(),
+        async || {
+            failing(
+                client_builder()
+                    .build()
+                    .unwrap()
+                    .get(url)
+                    .send()
+                    .await
+                    .unwrap_err(),
+            )
+        },
+    ));
+
+    let policies = [
+        policy!(suppress = [certificate]),
+        policy!(suppress = [unsent]),
+    ];
+
+    assert_eq!(
+        policies.map(|it| it.apply(Err::<(), _>(error.clone())).is_ok()),
+        [true, false]
+    );
+}

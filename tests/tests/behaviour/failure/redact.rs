@@ -195,3 +195,59 @@ fn text_from_elsewhere_cannot_break_a_line_or_drive_a_terminal() {
     }
     assert!(!format!("{batch:?} {middleware:?}").contains(char::is_control));
 }
+
+#[test]
+fn the_networks_own_error_is_the_source() {
+    let error = Error::from(refused());
+
+    let root = std::iter::successors(std::error::Error::source(&error), |it| it.source()).last();
+
+    let io = root.unwrap().downcast_ref::<std::io::Error>().unwrap();
+    assert_eq!(io.kind(), std::io::ErrorKind::ConnectionRefused);
+    assert!(format!("{error:?}").contains("ConnectionRefused"));
+}
+
+#[test]
+fn a_json_error_without_a_position_is_not_quoted_either() {
+    #[derive(Debug, serde::Deserialize)]
+    #[serde(try_from = "String")]
+    struct Picky;
+
+    impl TryFrom<String> for Picky {
+        type Error = String;
+
+        fn try_from(text: String) -> Result<Self, String> {
+            Err(text)
+        }
+    }
+
+    let server = Server::replying([Reply::whole(200, &[], r#""secret at line 1 column x""#)]);
+
+    let message = get::<Picky>(&server.url()).unwrap_err().to_string();
+
+    assert!(message.ends_with(": unexpected JSON"), "{message}");
+}
+
+#[test]
+fn a_url_that_does_not_parse_is_left_out_of_a_batchs_error() {
+    let report = Batch::new([()])
+        .run_blocking(|()| Err::<Option<()>, _>("failed for url (host/?key=secret)"));
+
+    let message = report.into_result().unwrap_err().to_string();
+
+    assert!(
+        message.ends_with("failed for url (<invalid URL>)"),
+        "{message}"
+    );
+}
+
+#[tokio::test]
+async fn a_body_of_the_users_own_is_no_timeout_for_saying_so() {
+    let body = futures_util::stream::iter([Err::<Vec<u8>, _>("operation timed out")]);
+    let response = reqwest::Response::from(http::Response::new(reqwest::Body::wrap_stream(body)));
+
+    let error = Error::from(response.bytes().await.unwrap_err());
+
+    assert_eq!(error.kind(), None);
+    assert_eq!(error.to_string(), "the request failed: operation timed out");
+}

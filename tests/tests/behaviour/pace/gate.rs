@@ -94,7 +94,7 @@ async fn the_deadline_holds_at_the_gate() {
 #[tokio::test(start_paused = true)]
 async fn a_retry_that_is_not_polled_or_is_dropped_holds_nobody_up() {
     for (is_dropped, start) in [(false, 1100), (true, 1000)] {
-        let script = &Script::new(&[&[(500, &[], 0), OK], &[(500, &[], 0), OK]]);
+        let script = &Script::new(&[&[(500, &[], 0), OK], &[(500, &[], 0), (500, &[], 0), OK]]);
         let report = Batch::new([()]).rate(1, SECOND).run(async |()| {
             let mut forgotten = Some(Box::pin(script.call(0)));
             assert!(poll!(forgotten.as_mut().unwrap()).is_pending());
@@ -105,7 +105,7 @@ async fn a_retry_that_is_not_polled_or_is_dropped_holds_nobody_up() {
         });
 
         assert_eq!(report.await.counts().succeeded(), 1);
-        assert_eq!(script.starts_of(1), [0, start]);
+        assert_eq!(script.starts_of(1), [0, start, start + 1000]);
     }
 }
 
@@ -187,4 +187,48 @@ async fn an_adaptive_batch_gives_up_on_a_server_that_answers_nothing() {
         );
         assert!(report.attempts() < 70, "{}", report.attempts());
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn under_adaptive_a_retry_that_keeps_failing_waits_for_room_but_two_round_trips_at_most() {
+    let (fault, stalled) = ((500, &[][..], 150), &[(200, &[][..], 9000)]);
+    let mut script = Script::new(&[
+        &[fault, fault, fault, OK],
+        &[(200, &[], 100)],
+        stalled,
+        stalled,
+    ]);
+    script.retry = script.retry.attempts(4);
+
+    let _ = Batch::new(0..4).adaptive().run(|it| script.call(it)).await;
+
+    assert_eq!(script.starts_of(0), [0, 150, 300, 500]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_wait_that_find_reports_pauses_the_gate() {
+    let start = tokio::time::Instant::now();
+    let _ = Batch::new([429_u16, 404])
+        .concurrency(1)
+        .run(async |code| {
+            whackamole::policy!(raise = [401]).apply_with(Err::<(), _>(code), |it| {
+                Some(whackamole::HttpError::http_error(it)?.with_retry_after(7 * SECOND))
+            })
+        })
+        .await;
+
+    assert_eq!(start.elapsed(), 7 * SECOND);
+}
+
+#[tokio::test(start_paused = true)]
+async fn one_call_at_a_time_still_starts_from_the_rate_that_it_measured() {
+    let mut replies: [&[crate::pace::script::Reply]; 100] = [&[(200, &[], 10)]; 100];
+    replies[99] = &[(429, &[], 0), OK];
+    let (script, mut rate) = (Script::new(&replies), None);
+
+    let batch = Batch::new(0..100).concurrency(1).adaptive();
+    let batch = batch.on_progress(|progress| rate = progress.rate());
+    let _ = batch.run(|it| script.call(it)).await;
+
+    assert!((80.0..110.0).contains(&rate.unwrap()), "{rate:?}");
 }

@@ -128,3 +128,22 @@ async fn an_error_that_is_not_send_costs_one_last_attempt_and_the_future_stays_s
     );
     assert_eq!(start.elapsed().as_millis(), 120);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_signal_that_can_wake_the_batch_is_not_polled_on_a_timer() {
+    let (script, mut polls) = (Script::new(&[&[(200, &[], 60_000)]]), 0);
+    let mut signal = std::pin::pin!(tokio::time::sleep(Duration::from_secs(120)));
+    let inputs = futures_util::StreamExt::chain(
+        futures_util::stream::iter([0]),
+        futures_util::stream::pending(),
+    );
+
+    let batch = Batch::from_stream(inputs).stop_when(|| false);
+    let batch = batch.stop_on(std::future::poll_fn(|cx| {
+        polls += 1;
+        signal.as_mut().poll(cx)
+    }));
+    let _ = batch.run(|it| script.call(it)).await;
+
+    assert!(polls < 20, "{polls}");
+}

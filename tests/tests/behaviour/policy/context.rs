@@ -70,3 +70,27 @@ fn the_context_prints_no_secret_of_the_url_yet_hands_it_over() {
         assert_eq!(seen.1.unwrap().as_str(), url);
     }
 }
+
+#[test]
+fn a_retried_calls_context_tells_the_attempt_and_holds_reqwests_error() {
+    static WAITS: std::sync::Mutex<Vec<u32>> = std::sync::Mutex::new(Vec::new());
+    fn note(ctx: &ErrorContext<'_>, _: std::time::Duration) {
+        WAITS.lock().unwrap().push(ctx.attempt());
+    }
+    #[whackamole(retry(attempts = 2, delay = 0ms), on_retry = note, on_error = |ctx| {
+        assert!(ctx.reqwest_error().unwrap().is_status());
+        *printed = format!("{ctx} {ctx:?}");
+    })]
+    fn fail(printed: &mut String) -> reqwest::Result<u16> {
+        answer(503)
+    }
+
+    let mut printed = String::new();
+    fail(&mut printed).unwrap_err();
+
+    assert_eq!(*WAITS.lock().unwrap(), [1]);
+    assert!(
+        printed.contains(" on attempt 2 ErrorContext { function: Some(\"fail\")"),
+        "{printed}"
+    );
+}
