@@ -210,7 +210,7 @@ mod tests {
             held_to(rate, now).failed(attempt(0, now), Reply::Throttled, Duration::ZERO, 1, now)
         };
 
-        assert_eq!([100.0, LEAST_RATE].map(is_cut), [true, false]);
+        assert_eq!([100.0, 0.02, 1.0 / 60.0].map(is_cut), [true, true, false]);
     }
 
     #[test]

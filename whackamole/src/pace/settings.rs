@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 /// Keeps a wait without a limit within what an `Instant` can hold.
-pub(crate) const FOREVER: Duration = Duration::from_secs(10 * 365 * 24 * 60 * 60);
+pub(crate) const FOREVER: Duration = Duration::from_secs(315_360_000); // Ten years.
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Pacing {

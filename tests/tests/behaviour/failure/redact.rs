@@ -251,3 +251,16 @@ async fn a_body_of_the_users_own_is_no_timeout_for_saying_so() {
     assert_eq!(error.kind(), None);
     assert_eq!(error.to_string(), "the request failed: operation timed out");
 }
+
+#[test]
+fn a_full_disk_is_not_taken_for_json() {
+    let server = Server::replying([Reply::whole(200, &[], "too long")]);
+    let mut response = blocking_client().get(server.url()).send().unwrap();
+
+    let error = Error::from(response.copy_to(&mut &mut [0; 2][..]).unwrap_err());
+
+    assert_eq!(
+        error.to_string(),
+        "the request failed: failed to write whole buffer"
+    );
+}
