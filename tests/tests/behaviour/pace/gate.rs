@@ -232,3 +232,22 @@ async fn one_call_at_a_time_still_starts_from_the_rate_that_it_measured() {
 
     assert!((80.0..110.0).contains(&rate.unwrap()), "{rate:?}");
 }
+
+#[tokio::test(start_paused = true)]
+async fn adaptive_slows_for_the_networks_faults_and_for_no_other_kind() {
+    use whackamole::ErrorKind::{Connect, Decode, Timeout, Transport};
+    let policy = whackamole::policy!(suppress = [network, decode]);
+    for kind in [Timeout, Connect, Transport, Decode] {
+        let mut rate = None;
+
+        let batch = Batch::new([kind; 20]).adaptive();
+        let _ = batch
+            .on_progress(|progress| rate = progress.rate())
+            .run(async |kind| {
+                policy.apply_with(Err::<(), _>(kind), |&it| whackamole::Failure::from_kind(it))
+            })
+            .await;
+
+        assert_eq!(rate.is_some(), kind != Decode, "{kind}");
+    }
+}
