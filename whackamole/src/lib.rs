@@ -91,7 +91,7 @@ pub use crate::send::checked::SendChecked;
 /// |---|---|
 /// | `suppress = [..]` | Suppresses what is listed |
 /// | `raise = [..]` | Suppresses every status, `network` and `redirect` error that is not listed |
-/// | `policy = EXPR` | Does what that [`Policy`](crate::Policy) does |
+/// | `policy = EXPR` | Does what that [`Policy`] does |
 /// | `on_error = HOOK` | Gets the [`&ErrorContext`](crate::ErrorContext) of a suppressed or raised HTTP error |
 /// | `on_success = HOOK` | Runs, without arguments, when the body returns `Ok` |
 /// | `retry`, `retry(..)`, `retry = EXPR` | Runs the whole body again before the policy judges; see `Retry` |
@@ -109,7 +109,7 @@ pub use crate::send::checked::SendChecked;
 /// |---|---|
 /// | `404`, `500..=504`, `500..505`, `4xx`, `5xx` | Statuses, from 400 to 599 |
 /// | `StatusCode::GONE` | Any path to a const `StatusCode` |
-/// | `timeout`, `connect`, `transport`, `redirect`, `decode`, `builder` | An [`ErrorKind`](crate::ErrorKind); `raise` cannot name the last two |
+/// | `timeout`, `connect`, `transport`, `redirect`, `decode`, `builder` | An [`ErrorKind`]; `raise` cannot name the last two |
 /// | `network` | `timeout`, `connect` and `transport` |
 /// | `throttled` | A 429, or a 403 that asks for a wait |
 /// | `unsent` | No connection was made, so nothing was sent |
@@ -119,7 +119,7 @@ pub use crate::send::checked::SendChecked;
 #[doc(inline)]
 pub use whackamole_macros::whackamole;
 
-/// Builds a const [`Policy`](crate::Policy).
+/// Builds a const [`Policy`].
 ///
 /// It takes the [attribute](macro@whackamole)'s `raise`, `suppress`, `policy`, `on_error`,
 /// `on_success` and `crate`. A hook here is a function, or a closure that captures nothing.
@@ -138,7 +138,7 @@ pub use whackamole_macros::whackamole;
 #[doc(inline)]
 pub use whackamole_macros::policy;
 
-/// Builds a [`Retry`](crate::Retry) from what the attribute takes in `retry(..)`, and `crate`.
+/// Builds a [`Retry`] from what the attribute takes in `retry(..)`, and `crate`.
 ///
 /// ```
 /// use whackamole::{Retry, retry};
