@@ -55,10 +55,10 @@ impl Selection {
     /// What a retry's `on` is unless it is set. 520 to 524 are Cloudflare's, and 529 is Anthropic's.
     pub const DEFAULT: Self = Self::statuses(408, 408)
         .with(Self::THROTTLED)
-        .with(Self::statuses(500, 500))
-        .with(Self::statuses(502, 504))
-        .with(Self::statuses(520, 524))
-        .with(Self::statuses(529, 529))
+        .with_statuses(500, 500)
+        .with_statuses(502, 504)
+        .with_statuses(520, 524)
+        .with_statuses(529, 529)
         .with(Self::NETWORK)
         .without(Self::CERTIFICATE);
 
@@ -77,7 +77,7 @@ impl Selection {
             .fold(Self::NONE, Self::with);
         statuses.into_iter().try_fold(kinds, |selection, code| {
             if is_error_status(code) {
-                Ok(selection.with(Self::statuses(code, code)))
+                Ok(selection.with_statuses(code, code))
             } else {
                 Err(SelectionError(Mistake::NotAnErrorStatus(
                     code.to_string().as_str().into(),
@@ -99,6 +99,11 @@ impl Selection {
             first += 1;
         }
         selection
+    }
+
+    #[must_use]
+    pub const fn with_statuses(self, first: u16, last: u16) -> Self {
+        self.with(Self::statuses(first, last))
     }
 
     pub(super) const fn kind(kind: ErrorKind) -> Self {
