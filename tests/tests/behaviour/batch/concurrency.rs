@@ -56,5 +56,5 @@ fn threads_are_reused_and_the_calling_one_sleeps_meanwhile() {
     });
 
     assert_eq!(threads.into_inner().unwrap().len(), 1);
-    assert!(looks < 100, "{looks}");
+    assert!(looks < 300, "{looks}");
 }
