@@ -16,24 +16,15 @@ pub struct Argument {
 }
 
 pub fn split(tokens: TokenStream, known: &[&'static str], errors: &mut Errors) -> Vec<Argument> {
-    let tokens = open_fragments(tokens);
     let mut arguments: Vec<Argument> = Vec::new();
-    let mut rest = tokens.as_slice();
-    while !rest.is_empty() {
-        let (own, after) = rest.split_at(argument_len(rest, known));
-        rest = match after {
-            [comma, after @ ..] if is_punct(comma, ',') => after,
-            [next, ..] => {
-                errors.add(next, format!("expected a `,` before `{next}`"));
-                after
-            }
-            [] => after,
-        };
-
+    for (own, next) in pieces(tokens, known) {
+        if let Some(next) = next.as_ref().filter(|it| !is_punct(it, ',')) {
+            errors.add(next, format!("expected a `,` before `{next}`"));
+        }
         let Some(key) = own.first().and_then(as_key) else {
-            match own {
-                [] => errors.add(&after[0], "expected an argument before this `,`: remove it"),
-                _ => errors.add(stream(own), suggest::missing_key(known)),
+            match own.as_slice() {
+                [] => errors.add(next, "expected an argument before this `,`: remove it"),
+                _ => errors.add(stream(&own), suggest::missing_key(known)),
             }
             continue;
         };
@@ -61,12 +52,17 @@ pub fn split(tokens: TokenStream, known: &[&'static str], errors: &mut Errors) -
     arguments
 }
 
-/// Each argument's tokens, whatever is wrong with them.
-pub fn pieces(tokens: TokenStream, known: &[&str]) -> Vec<Vec<TokenTree>> {
-    let (mut rest, mut pieces) = (open_fragments(tokens), Vec::new());
+/// Each argument's tokens, whatever is wrong with them, and the token that follows.
+pub fn pieces(tokens: TokenStream, known: &[&str]) -> Vec<(Vec<TokenTree>, Option<TokenTree>)> {
+    let (tokens, mut pieces) = (open_fragments(tokens), Vec::new());
+    let mut rest = tokens.as_slice();
     while !rest.is_empty() {
-        pieces.push(rest.drain(..argument_len(&rest, known)).collect());
-        rest.drain(..usize::from(rest.first().is_some_and(|it| is_punct(it, ','))));
+        let (own, after) = rest.split_at(argument_len(rest, known));
+        pieces.push((own.to_vec(), after.first().cloned()));
+        rest = match after {
+            [comma, after @ ..] if is_punct(comma, ',') => after,
+            _ => after,
+        };
     }
     pieces
 }

@@ -66,7 +66,7 @@ fn find_keys(tokens: TokenStream, place: Place, words: &mut Vec<(Place, Ident)>)
     } else {
         args::KEYS
     };
-    for piece in keys::pieces(tokens, known) {
+    for (piece, _) in keys::pieces(tokens, known) {
         let [TokenTree::Ident(key), value @ ..] = piece.as_slice() else {
             continue;
         };
