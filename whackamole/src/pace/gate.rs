@@ -159,7 +159,7 @@ impl Gate {
     pub(super) fn pause(&self, wait: Duration) {
         let (mut state, now) = (lock(&self.state), Instant::now());
         let growth = state.pacer.pause(wait, now);
-        let pace = state.pacer.pace();
+        let pace = state.pacer.pace(|| now);
         drop(state);
 
         if pace
@@ -189,11 +189,11 @@ impl Gate {
 
     /// Whether it holds nothing back, and has learnt nothing.
     pub(crate) fn is_at_rest(&self) -> bool {
-        lock(&self.state).pacer.is_at_rest()
+        lock(&self.state).pacer.is_at_rest(Instant::now)
     }
 
     pub(crate) fn pace(&self) -> Pace {
-        lock(&self.state).pacer.pace()
+        lock(&self.state).pacer.pace(Instant::now)
     }
 }
 

@@ -72,8 +72,9 @@ impl Pacer {
         }
     }
 
-    pub(super) fn pace(&self) -> Pace {
-        let pause = self.pause.map(|pause| pause.until - Instant::now());
+    /// It asks for the time only if there has been a pause.
+    pub(super) fn pace(&self, now: impl FnOnce() -> Instant) -> Pace {
+        let pause = self.pause.map(|pause| pause.until - now());
         Pace {
             interval: self.interval(),
             pause: pause.filter(|left| !left.is_zero()),
@@ -165,10 +166,8 @@ impl Pacer {
         self.adaptive.as_ref().is_some_and(|it| it.is_hopeless(now))
     }
 
-    pub(super) fn is_at_rest(&self) -> bool {
-        let is_open = self
-            .opens_at(Need::NOTHING)
-            .is_none_or(|at| at <= Instant::now());
+    pub(super) fn is_at_rest(&self, now: impl FnOnce() -> Instant) -> bool {
+        let is_open = self.opens_at(Need::NOTHING).is_none_or(|at| at <= now());
         is_open && self.adaptive.as_ref().is_none_or(|it| it.is_untroubled())
     }
 
