@@ -11,7 +11,7 @@ use clap::Parser;
 use demo_api::DemoApi;
 use indicatif::ProgressBar;
 use reqwest::{Client, StatusCode, Url};
-use whackamole::{Batch, HttpError, Outcome, SendChecked, whackamole};
+use whackamole::{Batch, Outcome, SendChecked, whackamole};
 
 // Only what speaks of the host is suppressed, and so counts towards giving up on it. A 404 is
 // raised, and `keep_going` collects it.
@@ -131,11 +131,11 @@ fn finding(outcome: &Outcome<(), whackamole::Error>) -> Finding {
             }
             _ => Finding::Dead(reason.to_string()),
         },
-        Outcome::Raised(error) => match error.http_error().map(|it| (it.status(), it.kind())) {
-            Some((Some(status), _)) => Finding::Dead(status.as_str().to_owned()),
-            Some((None, kind)) => Finding::Dead(kind.to_string()),
+        Outcome::Raised(error) => match (error.status(), error.kind()) {
+            (Some(status), _) => Finding::Dead(status.as_str().to_owned()),
+            (None, Some(kind)) => Finding::Dead(kind.to_string()),
             // This machine's fault, perhaps.
-            None => Finding::Unchecked(error.to_string()),
+            (None, None) => Finding::Unchecked(error.to_string()),
         },
         _ => Finding::Unchecked("given up on".to_owned()),
     }
