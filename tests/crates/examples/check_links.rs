@@ -4,9 +4,9 @@ use std::fs;
 use std::io::{Seek, Write};
 
 use demo_api::DemoApi;
-use wiremock::{Mock, MockServer, ResponseTemplate, matchers::any};
+use wiremock::ResponseTemplate;
 
-use crate::{as_people_save_it, example, fails, printed};
+use crate::{always_answering, as_people_save_it, example, fails, printed};
 
 fn check(list: &[u8], exit_code: i32) -> String {
     let mut file = tempfile::tempfile().unwrap();
@@ -69,12 +69,9 @@ fn its_exit_code_tells_live_links_from_a_missing_file() {
 
 #[tokio::test]
 async fn neither_a_throttled_link_nor_a_run_of_404s_misleads_it() {
-    let (api, throttling) = (DemoApi::start().unwrap(), MockServer::start().await);
+    let api = DemoApi::start().unwrap();
     let refusal = ResponseTemplate::new(429).insert_header("retry-after", "3600");
-    Mock::given(any())
-        .respond_with(refusal)
-        .mount(&throttling)
-        .await;
+    let throttling = always_answering(refusal).await;
     let missing = format!("{}/users/99\n", api.url()).repeat(50);
 
     let stdout = check(

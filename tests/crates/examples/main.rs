@@ -9,6 +9,7 @@ use std::process::{Command, Output};
 use std::sync::LazyLock;
 
 use serde_json::Value;
+use wiremock::{Mock, MockServer, ResponseTemplate, matchers::any};
 
 fn example(name: &str) -> Command {
     // Cargo tells a test where binaries are, but not examples.
@@ -58,6 +59,15 @@ fn succeeds(command: &mut Command) -> (String, String) {
 #[track_caller]
 fn fails(command: &mut Command) -> (String, String) {
     printed(command.output().unwrap(), 1)
+}
+
+async fn always_answering(response: ResponseTemplate) -> MockServer {
+    let server = MockServer::start().await;
+    Mock::given(any())
+        .respond_with(response)
+        .mount(&server)
+        .await;
+    server
 }
 
 /// `text`, whose lines end in `\n`, in each encoding and with each line ending that people save.

@@ -1,9 +1,9 @@
 //! The examples that take no options.
 
 use serde_json::{Value, json};
-use wiremock::{Mock, MockServer, ResponseTemplate, matchers::any};
+use wiremock::ResponseTemplate;
 
-use crate::{example, succeeds};
+use crate::{always_answering, example, succeeds};
 
 #[test]
 fn lookup_tells_missing_from_unknown() {
@@ -69,11 +69,7 @@ fn sentry_gets_a_warning_an_error_and_a_breadcrumb() {
 
 #[tokio::test]
 async fn sentry_sends_no_secret_to_a_real_dsn() {
-    let server = MockServer::start().await;
-    Mock::given(any())
-        .respond_with(ResponseTemplate::new(200))
-        .mount(&server)
-        .await;
+    let server = always_answering(ResponseTemplate::new(200)).await;
 
     succeeds(example("sentry").env("SENTRY_DSN", format!("http://key@{}/1", server.address())));
 

@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use demo_api::DemoApi;
 use wiremock::{Mock, MockServer, ResponseTemplate, matchers::any};
 
-use crate::{as_people_save_it, example, fails, printed, succeeds};
+use crate::{always_answering, as_people_save_it, example, fails, printed, succeeds};
 
 #[test]
 fn it_fetches_49950_and_can_run_the_other_50_again() {
@@ -48,11 +48,7 @@ fn it_stops_when_the_token_is_revoked() {
 
 #[tokio::test]
 async fn it_gives_up_on_a_dead_api() {
-    let server = MockServer::start().await;
-    Mock::given(any())
-        .respond_with(ResponseTemplate::new(503))
-        .mount(&server)
-        .await;
+    let server = always_answering(ResponseTemplate::new(503)).await;
 
     let (_, stderr) = fails(example("sync_files").args(["--base-url", &server.uri()]));
 
