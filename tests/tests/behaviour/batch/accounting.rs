@@ -14,7 +14,7 @@ use crate::batch::calls::{judge, tell};
 const LANES: usize = 4;
 const SECOND: Duration = Duration::from_secs(1);
 
-type Outcomes = Vec<(usize, Outcome<u16, reqwest::Error>)>;
+type Entry = (usize, Outcome<u16, reqwest::Error>);
 
 #[derive(Clone, Copy, Debug)]
 struct Planned {
@@ -141,7 +141,7 @@ impl Scenario {
         }
     }
 
-    fn check(&self, outcomes: &Outcomes, counts: Counts, ending: Ending, lanes_given_up: usize) {
+    fn check(&self, outcomes: &[&Entry], counts: Counts, ending: Ending, lanes_given_up: usize) {
         let Seen {
             pulled,
             started,
@@ -191,7 +191,9 @@ impl Scenario {
 
     fn check_report(&self, report: whackamole::Report<usize, u16, reqwest::Error>) -> Ending {
         let (counts, ending, lanes) = (report.counts(), report.ending(), report.lanes_given_up());
-        self.check(&Vec::from_iter(report), counts, ending, lanes);
+        self.check(&Vec::from_iter(&report), counts, ending, lanes);
+        let is_whole = ending == Ending::Completed && counts.raised() == 0;
+        assert_eq!(report.into_result().is_ok(), is_whole);
         ending
     }
 }
@@ -220,7 +222,7 @@ async fn every_input_appears_once_and_in_order_however_the_batch_goes() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn only_a_batch_that_completed_without_an_error_is_ok() {
+async fn the_same_holds_from_a_stream() {
     for seed in 0..200 {
         let scenario = Arc::new(Scenario::new(seed));
 
@@ -229,8 +231,7 @@ async fn only_a_batch_that_completed_without_an_error_is_ok() {
             .run(|index| scenario.call(index))
             .await);
 
-        let is_whole = report.ending() == Ending::Completed && report.counts().raised() == 0;
-        assert_eq!(report.into_result().is_ok(), is_whole, "seed {seed}");
+        scenario.check_report(report);
     }
 }
 
@@ -240,7 +241,7 @@ async fn the_same_holds_from_a_stream_to_a_stream() {
         let scenario = Arc::new(Scenario::new(seed));
         run!(scenario, Batch::from_stream(scenario.listing()), |it| {
             let mut stream = it.stream(|index| scenario.call(index));
-            let (mut outcomes, mut pulled_at_the_end) = (Outcomes::new(), None);
+            let (mut outcomes, mut pulled_at_the_end) = (Vec::new(), None);
             while let Some(entry) = stream.next().await {
                 outcomes.push(entry);
                 pulled_at_the_end =
@@ -249,7 +250,12 @@ async fn the_same_holds_from_a_stream_to_a_stream() {
             assert!(pulled_at_the_end.is_none_or(|pulled| pulled == outcomes.len()));
             outcomes.sort_by_key(|(index, _)| *index);
             let ending = stream.ending().unwrap();
-            scenario.check(&outcomes, stream.counts(), ending, stream.lanes_given_up());
+            scenario.check(
+                &Vec::from_iter(&outcomes),
+                stream.counts(),
+                ending,
+                stream.lanes_given_up(),
+            );
         });
     }
 }
@@ -316,7 +322,9 @@ fn the_same_holds_on_threads() {
             result
         };
         let batch = Batch::new(scenario.inputs());
-        scenario.check_report(run!(scenario, batch, |it| it.run_blocking(call)));
+        let report = run!(scenario, batch, |it| it.run_blocking(call));
+        assert!(report.ending() != Ending::Stopped || report.counts().not_started() > 0);
+        scenario.check_report(report);
         assert_eq!(scenario.seen().pulled, scenario.plan.len());
     }
 }
