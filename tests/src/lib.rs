@@ -8,6 +8,7 @@
 
 mod canned;
 mod compressed;
+mod hang_up;
 mod http2;
 mod manual;
 mod server;
@@ -17,6 +18,7 @@ use std::time::Duration;
 
 pub use crate::canned::checked;
 pub use crate::compressed::compressed;
+pub use crate::hang_up::{HangUp, HangUpServer, Point};
 pub use crate::http2::{Http2, Http2Server};
 pub use crate::server::{ClosedPort, Reply, Server, Then};
 pub use crate::tls::TlsServer;

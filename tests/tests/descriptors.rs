@@ -4,7 +4,7 @@
 
 use rustix::process::{Resource, getrlimit, setrlimit};
 use whackamole::policy;
-use whackamole_tests::{Reply, Server, blocking_client};
+use whackamole_tests::{Reply, Server, blocking_client, client_builder};
 
 #[test]
 fn running_out_of_file_descriptors_is_raised() {
@@ -12,12 +12,20 @@ fn running_out_of_file_descriptors_is_raised() {
     let by_name = server.url().replace("127.0.0.1", "localhost");
     // A job that runs out has resolved names before.
     client.get(&by_name).send().unwrap();
+    let proxy = reqwest::Proxy::all(server.url().replace("http", "socks5")).unwrap();
+    let socks = reqwest::blocking::ClientBuilder::from(client_builder().proxy(proxy));
+    let socks = socks.build().unwrap();
     let mut limit = getrlimit(Resource::Nofile);
     let before = limit;
     limit.current = Some(0);
 
     setrlimit(Resource::Nofile, limit).unwrap();
-    let results = [server.url(), by_name].map(|url| client.get(url).send());
+    let results = [
+        (&client, server.url()),
+        (&client, by_name),
+        (&socks, server.url()),
+    ]
+    .map(|(client, url)| client.get(url).send());
     setrlimit(Resource::Nofile, before).unwrap();
 
     for result in results {

@@ -52,11 +52,12 @@ fn in_request(error: &dyn Reqwest) -> Option<Finding<'_>> {
         return on_the_wire(cause, error).or(Some(Finding::InSource(cause)));
     }
     if error.is_connect() {
-        return classify_connect(error.link(), error.is_timeout()).map(Finding::Known);
+        return classify_connect(error).map(Finding::Known);
     }
     match outermost {
         Some(fault) if fault.source().is_some_and(is_request_unspeakable) => None,
         Some(fault) => on_the_wire(fault, error),
+        None if error.source().is_some_and(lost_its_connection) => known(ErrorKind::Connect),
         None => on_the_wire(error.source()?, error),
     }
 }
@@ -105,9 +106,18 @@ fn on_the_wire<'a>(cause: Link<'_>, error: &dyn Reqwest) -> Option<Finding<'a>> 
 
 /// hyper drops the error of an upload's source over HTTP/2, and over HTTP/1 once a reply has begun.
 fn may_be_ours(cause: Link<'_>) -> bool {
+    // hyper's own I/O error has the same first words, but keeps its cause.
+    if let Some(fault) = cause.downcast_ref::<hyper::Error>() {
+        return fault.is_user() || fault.source().is_some_and(may_be_ours);
+    }
     let message = Message::of(cause);
     message.is("connection error")
         || message.starts_with(&["stream error sent by user", "user error"])
+}
+
+/// The pool gave up on a call that waited for another call's HTTP/2 connection. It never had one.
+fn lost_its_connection(cause: Link<'_>) -> bool {
+    Message::of(cause).is("client error (Canceled)")
 }
 
 /// The server calls the request malformed, as one shorter than its length, or speaks only HTTP/1.

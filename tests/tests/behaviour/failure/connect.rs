@@ -214,6 +214,10 @@ fn a_proxy_that_fails_is_connect_and_one_that_wants_credentials_is_raised() {
         through(&Server::replying([reply]).url(), kind);
     }
 
+    through(
+        &ClosedPort::reserve().url().replace("http", "socks5"),
+        Some(Connect),
+    );
     let host_unreachable: &[&[u8]] = &[&[5, 0], &[5, 4, 0, 1, 0, 0, 0, 0, 0, 0]];
     for (login, replies, kind) in [
         ("", host_unreachable, Some(Connect)),
@@ -253,5 +257,46 @@ fn a_connector_that_fails_is_known_only_by_a_tls_librarys_words() {
             tower::util::MapResultLayer::new(move |_| Err::<_, tower::BoxError>(message.into()));
         let builder = client_builder().connector_layer(layer);
         assert_fails(builder, &ClosedPort::reserve().url(), kind, selectors);
+    }
+}
+
+#[test]
+fn a_host_name_that_rustls_refuses_is_connect() {
+    let dns = Arc::new(Dns(|| panic!("the name is refused before it is looked up")));
+    assert_fails(
+        client_builder().dns_resolver(dns),
+        "https://-api.invalid/",
+        Some(Connect),
+        &["unsent", "default"],
+    );
+}
+
+#[test]
+fn a_name_that_fails_for_a_socks_proxy_is_connect() {
+    let proxy = Proxy::all(ClosedPort::reserve().url().replace("http", "socks5")).unwrap();
+    let dns = Arc::new(Dns(|| io::Error::other("no such host")));
+    let builder = client_builder().dns_resolver(dns).proxy(proxy);
+    assert_fails(
+        builder,
+        "http://api.invalid/",
+        Some(Connect),
+        &["unsent", "default"],
+    );
+}
+
+/// TLS 1.3 tells the client only after its handshake, and the alert may be lost to a reset.
+#[test]
+fn a_missing_client_certificate_is_the_networks_fault_every_time() {
+    let server = TlsServer::wanting_a_client_certificate(200);
+    let builder = trusting(Certificate::from_der(&server.certificate).unwrap());
+    let client = blocking::ClientBuilder::from(builder).build().unwrap();
+    for _ in 0..200 {
+        let error = (client
+            .get(format!("https://localhost:{}/", server.port))
+            .send())
+        .unwrap_err();
+        let shown = format!("{error:?}");
+        let verdict = policy!(suppress = [network, !certificate]).apply(Err::<(), _>(error));
+        assert!(verdict.is_ok(), "{shown}");
     }
 }

@@ -279,6 +279,15 @@ fn an_http_version_that_the_connection_cannot_speak_is_raised() {
     }
 }
 
+/// A server may say the same of too many streams, but nothing tells the two apart.
+#[test]
+fn a_request_that_an_http2_server_calls_malformed_is_raised() {
+    const PROTOCOL_ERROR: u32 = 1;
+
+    let server = Http2Server::start(Http2::ResetsBeforeTheHead(PROTOCOL_ERROR));
+    assert_raised(blocking_client(HTTP2).get(&server.url).send().unwrap_err());
+}
+
 #[test]
 fn a_request_that_hyper_refuses_is_raised() {
     let server = Server::replying([Reply::status(200)]);
