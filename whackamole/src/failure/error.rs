@@ -29,7 +29,15 @@ enum Origin {
 /// What a `reqwest::Error` does not keep.
 struct Details {
     method: Method,
-    response: Option<ErrorResponse>,
+    sent: Sent,
+}
+
+/// How far a request came.
+pub(crate) enum Sent {
+    Unanswered,
+    /// To a URL that reqwest cannot follow, which it reports as it does a bad first URL.
+    Redirected,
+    Answered(ErrorResponse),
 }
 
 pub(crate) struct ErrorResponse {
@@ -47,13 +55,13 @@ impl Error {
     /// The error response's headers.
     #[must_use]
     pub fn headers(&self) -> Option<&HeaderMap> {
-        Some(&self.details.as_ref()?.response.as_ref()?.headers)
+        Some(&self.response()?.headers)
     }
 
     /// As much of the error response's body as [`send_checked`](crate::SendChecked) could read.
     #[must_use]
     pub fn body(&self) -> Option<&[u8]> {
-        Some(&self.details.as_ref()?.response.as_ref()?.body)
+        Some(&self.response()?.body)
     }
 
     /// Drops the details and returns reqwest's error, which prints its whole URL.
@@ -69,9 +77,20 @@ impl Error {
         }
     }
 
-    pub(crate) fn with_details(mut self, method: Method, response: Option<ErrorResponse>) -> Self {
-        self.details = Some(Box::new(Details { method, response }));
+    pub(crate) fn with_details(mut self, method: Method, sent: Sent) -> Self {
+        self.details = Some(Box::new(Details { method, sent }));
         self
+    }
+
+    fn response(&self) -> Option<&ErrorResponse> {
+        match &self.details.as_ref()?.sent {
+            Sent::Answered(response) => Some(response),
+            Sent::Unanswered | Sent::Redirected => None,
+        }
+    }
+
+    pub(super) fn was_redirected(&self) -> bool {
+        (self.details.as_ref()).is_some_and(|it| matches!(it.sent, Sent::Redirected))
     }
 
     pub(crate) fn unredacted(&self) -> &(dyn StdError + 'static) {

@@ -10,6 +10,7 @@ use crate::failure::chain::{self, Link};
 use crate::failure::classify::{Finding, classify};
 use crate::failure::error::Error;
 use crate::failure::found::Failure;
+use crate::failure::kind::ErrorKind;
 use crate::failure::versions::Reqwest;
 
 /// An error type that may hold an HTTP error.
@@ -93,6 +94,9 @@ impl HttpError for Error {
         if failure.method.is_none() && !is_another_call {
             (failure.method, failure.headers, failure.body) =
                 (self.method(), self.headers(), self.body());
+        }
+        if self.was_redirected() {
+            failure.class = ErrorKind::Redirect.into();
         }
         Some(failure)
     }

@@ -25,7 +25,7 @@ pub enum ErrorKind {
     Connect,
     /// The connection died, or what came over it was corrupt, before or within the body.
     Transport,
-    /// Redirects looped, or the client's redirect policy refused one.
+    /// Redirects looped, or one could not be followed.
     Redirect,
     /// The body arrived whole, but is not the JSON expected.
     Decode,

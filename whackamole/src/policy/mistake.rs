@@ -7,7 +7,7 @@ use crate::policy::key::Key;
 /// How much of the text at fault a message repeats.
 const MOST_QUOTED_CHARS: usize = 40;
 
-/// A policy given at run time, as values or as text, that the attribute would not compile.
+/// A policy given at run time, as values or as text, that cannot be accepted.
 ///
 /// Its message names the word at fault, and the fix.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

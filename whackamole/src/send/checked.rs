@@ -4,9 +4,10 @@ use std::pin::Pin;
 use std::time::Duration;
 
 use reqwest::header::HeaderMap;
-use reqwest::{Method, Response, StatusCode};
+use reqwest::{Response, StatusCode};
 
 use crate::failure::error::{Error, Result};
+use crate::send::asked::Asked;
 use crate::send::capture::{capture_body, capture_head, drop_long_reason};
 
 const MAX_BODY_TIME: Duration = Duration::from_secs(1);
@@ -51,7 +52,8 @@ impl SendChecked for reqwest::RequestBuilder {
         Box::pin(async move {
             let (client, request) = self.build_split();
             let request = request?;
-            check(request.method().clone(), client.execute(request).await).await
+            let asked = Asked::new(request.method(), request.url());
+            check(asked, client.execute(request).await).await
         })
     }
 }
@@ -66,9 +68,9 @@ impl SendChecked for reqwest_middleware::RequestBuilder {
             let mut extensions = std::mem::take(self.extensions());
             let (client, request) = self.build_split();
             let request = request?;
-            let method = request.method().clone();
+            let asked = Asked::new(request.method(), request.url());
             let sent = client.execute_with_extensions(request, &mut extensions);
-            check(method, sent.await).await
+            check(asked, sent.await).await
         })
     }
 }
@@ -82,8 +84,11 @@ impl SendChecked for reqwest::blocking::RequestBuilder {
 
         let (client, request) = self.build_split();
         let request = request?;
-        let method = request.method().clone();
-        let mut response = or_unanswered(client.execute(request), &method)?;
+        let asked = Asked::new(request.method(), request.url());
+        let mut response = match client.execute(request) {
+            Ok(response) => response,
+            Err(error) => return Err(asked.unanswered_by(&client, error)),
+        };
         tell_batch(response.status(), response.headers());
         drop_long_reason(response.extensions_mut());
         let Err(error) = response.error_for_status_ref() else {
@@ -99,12 +104,15 @@ impl SendChecked for reqwest::blocking::RequestBuilder {
                 break;
             }
         }
-        Err(Error::from(error).with_details(method, Some(captured)))
+        Err(asked.answered(error, captured))
     }
 }
 
-async fn check(method: Method, sent: Result<Response, impl Into<Error>>) -> Result<Response> {
-    let mut response = or_unanswered(sent, &method)?;
+async fn check(asked: Asked, sent: Result<Response, impl Into<Error>>) -> Result<Response> {
+    let mut response = match sent {
+        Ok(response) => response,
+        Err(error) => return Err(asked.unanswered(error)),
+    };
     tell_batch(response.status(), response.headers());
     drop_long_reason(response.extensions_mut());
     let Err(error) = response.error_for_status_ref() else {
@@ -121,11 +129,7 @@ async fn check(method: Method, sent: Result<Response, impl Into<Error>>) -> Resu
     };
     // Running out of time only shortens the body.
     let _ = tokio::time::timeout(MAX_BODY_TIME, read).await;
-    Err(Error::from(error).with_details(method, Some(captured)))
-}
-
-fn or_unanswered<R>(sent: Result<R, impl Into<Error>>, method: &Method) -> Result<R> {
-    sent.map_err(|error| error.into().with_details(method.clone(), None))
+    Err(asked.answered(error, captured))
 }
 
 #[cfg_attr(not(feature = "batch"), expect(unused_variables))]

@@ -1,4 +1,5 @@
 //! Sends a request through each client, and keeps what an error response said.
 
+mod asked;
 mod capture;
 pub(crate) mod checked;

@@ -160,3 +160,35 @@ async fn a_middleware_gets_its_extensions_and_its_own_error_is_kept() {
         Some(&Method::GET)
     );
 }
+
+#[test]
+fn a_redirect_that_cannot_be_followed_is_a_redirect_and_a_bad_first_url_is_builder() {
+    let kinds = |url: &str| on_each_client(url, None).map(|it| it.err()?.kind());
+    for location in ["myapp://x", "mailto:a@b.test", "ftp://127.0.0.1/"] {
+        let server = Server::replying([Reply::whole(302, &[("location", location)], "")]);
+
+        assert_eq!(
+            kinds(&server.url()),
+            [Some(ErrorKind::Redirect); 3],
+            "{location}"
+        );
+        assert_eq!(kinds(location), [Some(ErrorKind::Builder); 3], "{location}");
+    }
+}
+
+#[test]
+fn a_first_url_that_an_https_only_client_refuses_is_builder() {
+    let builder = || client_builder().https_only(true);
+    let blocking = reqwest::blocking::ClientBuilder::from(builder())
+        .build()
+        .unwrap();
+    let url = ClosedPort::reserve().url();
+    let sent = builder().build().unwrap().get(&url).send_checked();
+
+    let errors = [
+        Runtime::new().unwrap().block_on(sent).err(),
+        blocking.get(&url).send_checked().err(),
+    ];
+
+    assert_eq!(errors.map(|it| it?.kind()), [Some(ErrorKind::Builder); 2]);
+}
