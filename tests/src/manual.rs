@@ -33,5 +33,6 @@ pages! {
     performance: "docs/performance.md",
     policies: "docs/policies.md",
     policy_text: "docs/policy-text.md",
+    refusals: "docs/refusals.md",
     retries: "docs/retries.md",
 }

@@ -80,8 +80,12 @@ fn arbitrary_arguments_leave_a_function_with_the_rewritten_signature() {
 /// A selector's text, and all that it names.
 fn arbitrary_selector(rng: &mut fastrand::Rng) -> (String, Vec<String>) {
     let codes = |range: std::ops::Range<u16>| {
-        let throttled = range.contains(&403).then(|| "403-with-wait".to_owned());
+        let throttled = [400, 403, 418, 420]
+            .into_iter()
+            .filter(|code| range.contains(code));
+        let throttled = throttled.map(|code| format!("throttled-{code}"));
         range
+            .clone()
             .map(|code| code.to_string())
             .chain(throttled)
             .collect()
@@ -109,7 +113,16 @@ fn arbitrary_selector(rng: &mut fastrand::Rng) -> (String, Vec<String>) {
         ),
         6 => ("timeout".into(), kinds(&["timeout", "unsent-timeout"])),
         7 => ("redirect".into(), kinds(&["redirect"])),
-        8 => ("throttled".into(), kinds(&["429", "403-with-wait"])),
+        8 => (
+            "throttled".into(),
+            kinds(&[
+                "429",
+                "throttled-400",
+                "throttled-403",
+                "throttled-418",
+                "throttled-420",
+            ]),
+        ),
         _ => ("decode".into(), kinds(&["decode"])),
     }
 }

@@ -11,6 +11,7 @@ mod failure {
     mod kind;
     mod own_io;
     mod redact;
+    mod refusal;
 }
 
 mod pace {

@@ -19,12 +19,15 @@ pub const WORDS: [(&str, &str); 11] = [
     ("redirect", "redirect"),
     ("decode", "decode"),
     ("builder", "builder"),
-    ("throttled", "429 403-with-wait"),
+    ("throttled", "429 throttled-400 throttled-403 throttled-418 throttled-420"),
     ("unsent", "unsent-timeout unsent-connect unsent-certificate"),
     ("certificate", "certificate unsent-certificate"),
-    ("default", "408 429 403-with-wait 500 502 503 504 520 521 522 523 524 529 \
+    ("default", "408 429 throttled-400 throttled-403 throttled-418 throttled-420 \
+                 500 502 503 504 520 521 522 523 524 529 \
                  timeout unsent-timeout connect unsent-connect transport"),
 ];
+
+const MAY_BE_THROTTLED: [u16; 4] = [400, 403, 418, 420];
 
 /// What a selector matches, as far as the checks of a list need to know.
 pub type Cases = BTreeSet<String>;
@@ -40,7 +43,8 @@ impl Selector {
     pub fn cases(&self) -> Option<Cases> {
         match self {
             Self::Statuses(codes) => {
-                let throttled = codes.contains(&403).then(|| "403-with-wait".to_owned());
+                let throttled = MAY_BE_THROTTLED.iter().filter(|code| codes.contains(code));
+                let throttled = throttled.map(|code| format!("throttled-{code}"));
                 Some(
                     codes
                         .clone()

@@ -6,9 +6,10 @@ use std::time::{Duration, SystemTime};
 use reqwest::header::HeaderMap;
 use reqwest::{Method, StatusCode, Url};
 
-use crate::failure::asked_wait::{asked_wait, is_throttled};
+use crate::failure::asked_wait::asked_wait;
 use crate::failure::kind::{Class, ErrorKind};
 use crate::failure::redact;
+use crate::failure::refusal::is_throttled;
 use crate::failure::stand_in::stand_in;
 
 /// The HTTP failure inside an error, classified.
@@ -38,6 +39,8 @@ pub struct Failure<'a> {
     pub(crate) class: Class,
     pub(super) status: Option<StatusCode>,
     pub(crate) is_fatal: bool,
+    /// Whether the user says that it is a refusal.
+    pub(crate) is_marked_throttled: bool,
     /// Whether the user built it, from an error whose own message may quote the reply.
     pub(crate) is_foreign: bool,
     pub(super) error: Option<&'a reqwest::Error>,
@@ -54,6 +57,7 @@ impl<'a> Failure<'a> {
             class,
             status,
             is_fatal: false,
+            is_marked_throttled: false,
             is_foreign: false,
             error: None,
             method: None,
@@ -86,7 +90,7 @@ impl<'a> Failure<'a> {
         self.foreign()
     }
 
-    /// Adds the reply's body, for hooks.
+    /// Adds the reply's body, for hooks, and for the refusals and waits that only a body tells of.
     #[must_use]
     pub fn with_body(mut self, body: &'a (impl AsRef<[u8]> + ?Sized)) -> Self {
         self.body = Some(body.as_ref());
@@ -112,6 +116,14 @@ impl<'a> Failure<'a> {
     #[must_use]
     pub fn fatal(mut self) -> Self {
         self.is_fatal = true;
+        self
+    }
+
+    /// Makes it a refusal for asking too often, whatever its status. Lists then select it as they do
+    /// a 429, so it is `throttled`, and a batch slows down. Hooks still see its own status.
+    #[must_use]
+    pub fn throttled(mut self) -> Self {
+        self.is_marked_throttled = true;
         self
     }
 
@@ -164,15 +176,26 @@ impl<'a> Failure<'a> {
         self.body
     }
 
-    /// The wait that the reply asks for, by `Retry-After` or by a quota with nothing remaining.
+    /// The wait that the reply asks for, as by `Retry-After` or a quota with nothing remaining.
     #[must_use]
     pub fn retry_after(&self) -> Option<Duration> {
-        (self.retry_after).or_else(|| asked_wait(self.headers?, SystemTime::now()))
+        if self.retry_after.is_some() || (self.headers.is_none() && self.body.is_none()) {
+            return self.retry_after;
+        }
+        asked_wait(
+            self.status,
+            self.headers,
+            self.body.unwrap_or_default(),
+            SystemTime::now(),
+        )
     }
 
     pub(crate) fn is_throttled(&self) -> bool {
-        (self.status)
-            .is_some_and(|status| is_throttled(status, self.headers, || self.retry_after()))
+        let body = self.body.unwrap_or_default();
+        self.is_marked_throttled
+            || (self.status).is_some_and(|status| {
+                is_throttled(status, self.headers, body, || self.retry_after())
+            })
     }
 }
 

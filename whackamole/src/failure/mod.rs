@@ -1,6 +1,7 @@
 //! What went wrong: finding it inside an error, its kind, and the wait that it asks for.
 
 pub(crate) mod asked_wait;
+pub(crate) mod body_text;
 mod chain;
 mod classify;
 mod compression;
@@ -13,6 +14,7 @@ pub(crate) mod kind;
 mod message;
 mod quota;
 pub(crate) mod redact;
+pub(crate) mod refusal;
 mod stand_in;
 mod versions;
 mod wait_values;

@@ -2,9 +2,14 @@
 
 use std::time::{Duration, SystemTime};
 
-use reqwest::header::{HeaderMap, HeaderValue};
+use reqwest::header::HeaderMap;
 
-use crate::failure::wait_values::{go_duration, number, reset, seconds, until_rfc_3339};
+use crate::failure::wait_values::{Clock, number, seconds, text};
+
+/// One of these is in the name of a quota's header. What else runs out, such as credit, is no reason to wait.
+const WORDS: [&str; 4] = ["limit", "quota", "rate", "request"];
+/// Pairing takes a search for each, so a reply with thousands must not get them all.
+const MOST_QUOTAS: usize = 32;
 
 pub(super) struct Quota {
     pub(super) remaining: f64,
@@ -12,69 +17,71 @@ pub(super) struct Quota {
 }
 
 /// Every quota with a valid count, and a reset that is not past.
-pub(super) fn quotas(
-    headers: &HeaderMap,
-    now: impl Fn() -> SystemTime + Copy,
-) -> impl Iterator<Item = Quota> {
-    let in_pairs = headers.iter().filter_map(move |(name, value)| {
-        let (before, after) = name.as_str().split_once("remaining")?;
+pub(super) fn quotas(headers: &HeaderMap, now: SystemTime) -> impl Iterator<Item = Quota> {
+    let in_pairs = named(headers, "remaining").filter_map(move |(before, after, remaining)| {
+        let beside = |word| beside(headers, before, word, after);
+        let clock = Clock::of(headers, now);
+        let relative = beside("reset-after").and_then(|it| clock.left_of(seconds(number(it)?)));
         Some(Quota {
-            reset: paired_reset(headers, before, after, now())?,
-            remaining: number(text(value))?,
+            reset: relative.or_else(|| clock.reset(beside("reset")?))?,
+            remaining: number(remaining)?,
         })
     });
-    let in_lists = headers.get_all("ratelimit").iter().flat_map(|value| {
+    let in_lists = headers.get_all("ratelimit").iter().flat_map(move |value| {
+        let clock = Clock::of(headers, now);
         let items = unquoted_split(text(value), ',');
-        let items = items.filter_map(|item| listed(&unquoted_split(item, ';'), "r=", "t="));
+        let items = items.filter_map(move |it| listed(&unquoted_split(it, ';'), "r=", "t=", clock));
         // An earlier draft had one quota, as `limit=9, remaining=0, reset=5`.
-        items.chain(listed(&text(value).split(','), "remaining=", "reset="))
+        items.chain(listed(
+            &text(value).split(','),
+            "remaining=",
+            "reset=",
+            clock,
+        ))
     });
     in_pairs.chain(in_lists)
 }
 
-/// Not `to_str`, which refuses Go's `µs`.
-pub(super) fn text(value: &HeaderValue) -> &str {
-    std::str::from_utf8(value.as_bytes()).map_or("", str::trim)
+/// The soonest reset that has no count beside it. Nothing says which of several quotas was spent.
+pub(super) fn lone_reset(headers: &HeaderMap, now: SystemTime) -> Option<Duration> {
+    named(headers, "reset")
+        .filter(|(_, after, _)| matches!(*after, "" | "-after"))
+        .filter(|(before, ..)| beside(headers, before, "remaining", "").is_none())
+        .filter_map(|(.., reset)| Clock::of(headers, now).reset(reset))
+        .min()
 }
 
-/// The reset that belongs to the header `{before}remaining{after}`.
-fn paired_reset(
-    headers: &HeaderMap,
-    before: &str,
-    after: &str,
-    now: SystemTime,
-) -> Option<Duration> {
-    let beside = |word| {
-        let mut pairs = headers.iter().filter(|(name, _)| {
-            (name.as_str().strip_prefix(before)).and_then(|it| it.strip_suffix(after)) == Some(word)
-        });
-        pairs.next().map(|(_, value)| text(value))
-    };
-    match (before, after) {
-        ("x-ratelimit-" | "ratelimit-" | "x-rate-limit-", "") => {
-            let relative = beside("reset-after").and_then(number).map(seconds);
-            relative.or_else(|| reset(beside("reset")?, now))
-        }
-        ("x-ratelimit-", _) => {
-            let text = beside("reset")?;
-            reset(text, now).or_else(|| go_duration(text))
-        }
-        (_, "") if before.starts_with("anthropic-ratelimit-") => {
-            until_rfc_3339(beside("reset")?, now)
-        }
-        _ => None,
-    }
+/// The quotas' headers with `word` in their names: what stands before it and after it, and the value.
+fn named<'a>(
+    headers: &'a HeaderMap,
+    word: &'static str,
+) -> impl Iterator<Item = (&'a str, &'a str, &'a str)> {
+    let found = headers.iter().filter_map(move |(name, value)| {
+        let (before, after) = name.as_str().split_once(word)?;
+        let is_quota = WORDS.iter().any(|word| name.as_str().contains(word));
+        is_quota.then(|| (before, after, text(value)))
+    });
+    found.take(MOST_QUOTAS)
+}
+
+/// The value of the header `{before}{word}{after}`.
+fn beside<'a>(headers: &'a HeaderMap, before: &str, word: &str, after: &str) -> Option<&'a str> {
+    let (_, value) = headers.iter().find(|(name, _)| {
+        (name.as_str().strip_prefix(before)).and_then(|it| it.strip_suffix(after)) == Some(word)
+    })?;
+    Some(text(value))
 }
 
 fn listed<'a>(
     parameters: &(impl Iterator<Item = &'a str> + Clone),
     remaining: &str,
     reset: &str,
+    clock: Clock,
 ) -> Option<Quota> {
     let get = |key| (parameters.clone()).find_map(|it| number(it.trim().strip_prefix(key)?));
     Some(Quota {
         remaining: get(remaining)?,
-        reset: seconds(get(reset)?),
+        reset: clock.left_of(seconds(get(reset)?))?,
     })
 }
 

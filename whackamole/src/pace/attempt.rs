@@ -27,23 +27,18 @@ pub(super) enum Reply {
 }
 
 impl Reply {
-    pub(super) fn of_status(status: StatusCode, is_throttled: bool) -> Self {
-        if is_throttled {
-            Self::Throttled
-        } else if status.is_server_error() || status == StatusCode::REQUEST_TIMEOUT {
-            Self::Faulted
-        } else {
-            Self::Answered
-        }
-    }
-
     pub(super) fn of(failure: &Failure<'_>) -> Self {
         match (failure.status(), failure.kind()) {
             // No slower rate would mend these.
             _ if failure.is_fatal || failure.class.is_certificate => Self::Answered,
-            (Some(status), _) => Self::of_status(status, failure.is_throttled()),
+            _ if failure.is_throttled() => Self::Throttled,
+            (Some(status), _)
+                if status.is_server_error() || status == StatusCode::REQUEST_TIMEOUT =>
+            {
+                Self::Faulted
+            }
             (None, ErrorKind::Timeout | ErrorKind::Connect | ErrorKind::Transport) => Self::Faulted,
-            (None, _) => Self::Answered,
+            _ => Self::Answered,
         }
     }
 }

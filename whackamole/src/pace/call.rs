@@ -6,7 +6,7 @@ use std::time::SystemTime;
 use reqwest::StatusCode;
 use reqwest::header::HeaderMap;
 
-use crate::failure::asked_wait::{asked_wait, is_throttled, remaining_quota, spent_quota_wait};
+use crate::failure::asked_wait::{remaining_quota, spent_quota_wait};
 use crate::failure::found::Failure;
 use crate::failure::kind::ErrorKind;
 use crate::pace::attempt::{Attempt, Reply};
@@ -60,11 +60,10 @@ impl Call {
     /// `send_checked` got a reply, which no policy or retry may ever see.
     pub(crate) fn received(&self, status: StatusCode, headers: &HeaderMap) {
         let now = SystemTime::now();
-        let asked = || asked_wait(headers, now);
-        let wait = match Reply::of_status(status, is_throttled(status, Some(headers), asked)) {
-            Reply::Answered if status.is_client_error() => None,
-            Reply::Answered => spent_quota_wait(headers, now),
-            Reply::Faulted | Reply::Throttled => asked(),
+        let wait = match Failure::from_status(status).map(|it| it.with_headers(headers)) {
+            Some(failure) if Reply::of(&failure) == Reply::Answered => None,
+            Some(failure) => failure.retry_after(),
+            None => spent_quota_wait(headers, now),
         };
         if let Some(wait) = wait {
             self.gate.pause(wait);

@@ -102,7 +102,7 @@ impl Policy {
 
     /// Whether a response with this status is suppressed. False outside 400 to 599.
     ///
-    /// For a 403, it speaks of one that asks for no wait.
+    /// For a status that may be `throttled`, such as 403, it speaks of one that is not.
     #[must_use]
     pub const fn suppresses_status(&self, status: StatusCode) -> bool {
         self.suppressed.has_status(status)

@@ -4,17 +4,16 @@ use reqwest::StatusCode;
 
 use crate::failure::found::Failure;
 use crate::failure::kind::{Class, ErrorKind};
+use crate::failure::refusal::MAY_BE_THROTTLED;
 use crate::policy::mistake::{Mistake, SelectionError};
 
 pub(super) const FIRST_STATUS: u16 = 400;
 pub(super) const LAST_STATUS: u16 = 599;
 
-/// What is left to tell apart once each status has a bit. Every failure is exactly one of these or
-/// one status, so that a selector which cuts across kinds is still a plain set.
+/// What is left to tell apart once each status has a bit, and each that may be throttled a second.
+/// Every failure has exactly one bit, so that a selector which cuts across kinds is still a plain set.
 #[derive(Clone, Copy)]
 enum Case {
-    /// The status 403 has this bit and its own.
-    ThrottledBy403,
     Timeout,
     UnsentTimeout,
     /// In the call behind an upload, like `Certificate`.
@@ -50,7 +49,8 @@ impl Selection {
     pub const UNSENT: Self = Self::case(Case::UnsentTimeout)
         .with(Self::case(Case::UnsentConnect))
         .with(Self::case(Case::UnsentCertificate));
-    pub const THROTTLED: Self = Self::statuses(429, 429).with(Self::case(Case::ThrottledBy403));
+    pub const THROTTLED: Self =
+        Self::statuses(429, 429).with(Self::throttled_among(FIRST_STATUS, LAST_STATUS));
 
     /// What a retry's `on` is unless it is set. 520 to 524 are Cloudflare's, and 529 is Anthropic's.
     pub const DEFAULT: Self = Self::statuses(408, 408)
@@ -89,14 +89,22 @@ impl Selection {
     /// Both ends must be error statuses.
     #[must_use]
     pub const fn statuses(mut first: u16, last: u16) -> Self {
-        let mut selection = if first <= 403 && 403 <= last {
-            Self::case(Case::ThrottledBy403)
-        } else {
-            Self::NONE
-        };
+        let mut selection = Self::throttled_among(first, last);
         while first <= last {
             selection = selection.with_bit(status_bit(first));
             first += 1;
+        }
+        selection
+    }
+
+    /// The throttled replies with these statuses, but for a 429.
+    pub(super) const fn throttled_among(first: u16, last: u16) -> Self {
+        let (mut selection, mut nth) = (Self::NONE, 0);
+        while nth < MAY_BE_THROTTLED.len() {
+            if first <= MAY_BE_THROTTLED[nth] && MAY_BE_THROTTLED[nth] <= last {
+                selection = selection.with_bit(throttled_bit(nth));
+            }
+            nth += 1;
         }
         selection
     }
@@ -154,7 +162,7 @@ impl Selection {
         other.without(self).is_empty()
     }
 
-    /// For a 403, this speaks of one that asks for no wait.
+    /// For a status that may be throttled, this speaks of one that is not.
     pub(super) const fn has_status(&self, status: StatusCode) -> bool {
         is_error_status(status.as_u16()) && self.has_bit(status_bit(status.as_u16()))
     }
@@ -164,14 +172,24 @@ impl Selection {
         if failure.is_fatal {
             return false;
         }
+        if failure.is_marked_throttled {
+            return self.has_status(StatusCode::TOO_MANY_REQUESTS);
+        }
         let Class {
             kind,
             is_unsent,
             is_certificate,
         } = failure.class;
         let case = match (failure.status(), kind) {
-            (Some(StatusCode::FORBIDDEN), _) if failure.is_throttled() => Case::ThrottledBy403,
-            (status, ErrorKind::Status) => return status.is_some_and(|it| self.has_status(it)),
+            (status, ErrorKind::Status) => {
+                let nth = MAY_BE_THROTTLED
+                    .iter()
+                    .position(|&code| status.is_some_and(|it| it == code));
+                return match nth.filter(|_| failure.is_throttled()) {
+                    Some(nth) => self.has_bit(throttled_bit(nth)),
+                    None => status.is_some_and(|it| self.has_status(it)),
+                };
+            }
             (_, ErrorKind::Timeout) if is_unsent => Case::UnsentTimeout,
             (_, ErrorKind::Timeout) => Case::Timeout,
             (_, ErrorKind::Connect) if is_certificate && is_unsent => Case::UnsentCertificate,
@@ -184,6 +202,17 @@ impl Selection {
             (_, ErrorKind::Builder) => Case::Builder,
         };
         self.has_bit(case_bit(case))
+    }
+
+    /// Whether a retry's list selects it. One that holds the whole default list heeds the server too.
+    #[cfg(any(feature = "batch", feature = "retry"))]
+    pub(crate) fn retries(&self, failure: &Failure<'_>) -> bool {
+        let is_declined = || {
+            failure
+                .headers()
+                .is_some_and(crate::failure::refusal::declines_a_retry)
+        };
+        self.selects(failure) && !(self.contains(Self::DEFAULT) && is_declined())
     }
 
     const fn with_bit(mut self, bit: usize) -> Self {
@@ -204,6 +233,10 @@ const fn status_bit(code: u16) -> usize {
     (code - FIRST_STATUS) as usize
 }
 
+const fn throttled_bit(nth: usize) -> usize {
+    status_bit(LAST_STATUS) + 1 + nth
+}
+
 const fn case_bit(case: Case) -> usize {
-    status_bit(LAST_STATUS) + 1 + case as usize
+    throttled_bit(MAY_BE_THROTTLED.len()) + case as usize
 }

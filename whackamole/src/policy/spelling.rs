@@ -4,6 +4,7 @@ use std::fmt;
 
 use reqwest::StatusCode;
 
+use crate::failure::refusal::MAY_BE_THROTTLED;
 use crate::policy::selection::{FIRST_STATUS, LAST_STATUS, Selection};
 
 /// The selectors that are words, in the order that they are printed.
@@ -34,13 +35,24 @@ impl fmt::Debug for Selection {
 /// The entries for the statuses, and what is left to spell.
 fn statuses(selection: Selection) -> (Vec<String>, Selection) {
     let has = |code| StatusCode::from_u16(code).is_ok_and(|it| selection.has_status(it));
-    let throttled_403 = Selection::THROTTLED.without(Selection::statuses(429, 429));
-    let throttled: &[&str] = match (has(403), selection.contains(throttled_403)) {
-        (true, false) => &["!throttled"],
-        (false, true) if has(429) => &["throttled"],
-        (false, true) => &["throttled", "!429"],
-        _ => &[],
-    };
+    let is_refusal_in = |code| selection.contains(Selection::throttled_among(code, code));
+    let mut throttled = Vec::new();
+    if MAY_BE_THROTTLED
+        .iter()
+        .any(|&code| has(code) && !is_refusal_in(code))
+    {
+        throttled.push("!throttled".to_owned());
+    } else if MAY_BE_THROTTLED
+        .iter()
+        .any(|&code| !has(code) && is_refusal_in(code))
+    {
+        let left_out = MAY_BE_THROTTLED
+            .into_iter()
+            .filter(|&code| !is_refusal_in(code));
+        let left_out = left_out.chain((!has(429)).then_some(429));
+        throttled.push("throttled".to_owned());
+        throttled.extend(left_out.map(|code| format!("!{code}")));
+    }
     let is_listed = |&code: &u16| has(code) && (code != 429 || throttled.is_empty());
     let codes = Vec::from_iter((FIRST_STATUS..=LAST_STATUS).filter(is_listed));
     let runs = codes
@@ -52,7 +64,7 @@ fn statuses(selection: Selection) -> (Vec<String>, Selection) {
             [first, .., last] => format!("{first}..={last}"),
             single => single[0].to_string(),
         });
-    let entries = runs.chain(throttled.iter().map(|&entry| entry.to_owned()));
+    let entries = runs.chain(throttled.iter().cloned());
     let rest = selection.without(Selection::statuses(FIRST_STATUS, LAST_STATUS));
     (entries.collect(), rest)
 }

@@ -94,7 +94,7 @@ impl Attempts {
     }
 
     fn allowed_wait(&self, failure: &Failure<'_>) -> Option<Duration> {
-        if self.number >= self.retry.attempts || !self.retry.on.selects(failure) {
+        if self.number >= self.retry.attempts || !self.retry.on.retries(failure) {
             return None;
         }
         let asked = failure.retry_after().unwrap_or_default();

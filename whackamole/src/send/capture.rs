@@ -3,9 +3,9 @@
 use hyper::ext::ReasonPhrase;
 use reqwest::header::{HeaderMap, HeaderValue};
 
+use crate::failure::body_text::MAX_BODY_LEN;
 use crate::failure::error::ErrorResponse;
 
-const MAX_BODY_LEN: usize = 16 * 1024;
 const MAX_REASON_LEN: usize = 256;
 
 /// reqwest copies the status line's text into its error, however long the server made it.

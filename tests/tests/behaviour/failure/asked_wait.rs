@@ -45,6 +45,11 @@ fn retry_after_is_seconds_or_a_date_on_the_servers_clock() {
         ("Tuesday, 14-Nov-23 22:13:50 GMT", Some(30_000)),
         ("Tue Nov 14 22:13:50 2023", Some(30_000)),
         ("Tue, 14 Nov 2023 22:13:19 GMT", None),
+        ("1700000030", Some(30_000)),
+        ("1700000030500", Some(30_500)),
+        ("1699999999", None),
+        ("9999999999", Some(9_999_999_999_000)),
+        ("2023-11-14T22:13:50Z", Some(30_000)),
         ("5, soon", None),
         ("-5", None),
         ("+5", None),
@@ -86,7 +91,14 @@ fn explicit_waits_win_and_milliseconds_come_first() {
 
 #[test]
 fn a_reset_is_read_by_its_size_and_counts_only_where_nothing_remains() {
-    for prefix in ["x-ratelimit-", "ratelimit-", "x-rate-limit-"] {
+    for prefix in [
+        "x-ratelimit-",
+        "ratelimit-",
+        "x-rate-limit-",
+        "x-user-limit-24hour-",
+        "x-sentry-rate-limit-",
+        "acme-quota-",
+    ] {
         let names = ["remaining", "reset"].map(|word| format!("{prefix}{word}"));
         for (remaining, reset, expected) in [
             ("0", "1700000005", Some(5000)),
@@ -98,27 +110,27 @@ fn a_reset_is_read_by_its_size_and_counts_only_where_nothing_remains() {
             ("0", "1000000000000", Some(998_300_000_000_000)),
             ("0", "1700000000", Some(0)),
             ("0", "1699999999", None),
+            ("0", "2023-11-14T22:13:25Z", Some(5000)),
+            ("0", "2023-11-14T22:14Z", Some(40_000)),
+            ("0", "2023-11-14T23:13:25.250+0100", Some(5250)),
+            ("0", "2023-11-14T21:14-01", Some(40_000)),
+            ("0", "2023-11-14T22:13:99Z", None),
+            ("0", "Tue, 14 Nov 2023 22:13:50 GMT", Some(30_000)),
             ("0", "-1", None),
             ("1", "42", None),
             ("-1", "42", None),
         ] {
             assert_asks(&[(&[(&names[0], remaining), (&names[1], reset)], expected)]);
         }
-        assert_asks(&[(&[(&names[0], "0")], None), (&[(&names[1], "42")], None)]);
+        assert_asks(&[(&[(&names[0], "0")], None)]);
     }
-    assert_asks(&[
-        (
-            &[("x-ratelimit-remaining", "0"), ("ratelimit-reset", "42")],
-            None,
-        ),
-        (
-            &[
-                ("x-credit-remaining", "0"),
-                ("x-credit-reset", "2023-11-14T22:13:25Z"),
-            ],
-            None,
-        ),
-    ]);
+    assert_asks(&[(
+        &[
+            ("x-credit-remaining", "0"),
+            ("x-credit-reset", "2023-11-14T22:13:25Z"),
+        ],
+        None,
+    )]);
 }
 
 #[test]
@@ -220,4 +232,69 @@ fn a_hook_is_told_the_wait() {
     let mut told = None;
     fail(&mut told).unwrap_err();
     assert_eq!(told, Some(Duration::from_secs(3)));
+}
+
+#[test]
+fn a_reset_with_no_count_beside_it_counts_on_a_429_only() {
+    let contentful = [
+        ("x-contentful-ratelimit-second-remaining", "0"),
+        ("x-contentful-ratelimit-reset", "2"),
+    ];
+    assert_asks(&[
+        (&contentful, Some(2000)),
+        (
+            &[
+                ("x-rate-limit-reset", "1700000009"),
+                ("x-app-limit-24hour-reset", "1700009000"),
+            ],
+            Some(9000),
+        ),
+        (
+            &[
+                ("x-ratelimit-remaining", "3"),
+                ("x-ratelimit-reset-after", "2"),
+            ],
+            None,
+        ),
+        (&[("x-ratelimit-reset-ms", "1500")], None),
+        (&[("x-password-reset", "60")], None),
+    ]);
+    let error = checked_error(503, &contentful);
+    assert_eq!(error.http_error().unwrap().retry_after(), None);
+}
+
+#[test]
+fn the_time_that_a_cache_kept_the_reply_is_taken_off() {
+    for (age, expected) in [("20", Some(10_000)), ("31", None), ("soon", Some(30_000))] {
+        let (age, spent) = (("age", age), ("x-ratelimit-remaining", "0"));
+        assert_asks(&[
+            (&[age, spent, ("x-ratelimit-reset", "1700000030")], expected),
+            (&[age, spent, ("x-ratelimit-reset", "30")], expected),
+            (&[age, ("ratelimit", "a;r=0;t=30")], expected),
+            (&[age, ("retry-after", "30")], expected),
+        ]);
+    }
+}
+
+#[test]
+fn googles_retry_info_is_read_from_the_body() {
+    let info = |delay| {
+        format!(
+            r#"{{"error": {{"details": [{{"retryDelay" : "{delay}", "@type": "type.googleapis.com/google.rpc.RetryInfo"}}"#
+        )
+    };
+    for (body, expected) in [
+        (info("12.5s"), Some(12_500)),
+        (info("-1s"), None),
+        (info("12"), None),
+        (r#"{"retryDelay": "12s"}"#.to_owned(), None),
+        (" ".repeat(16 * 1024) + &info("12s"), None),
+    ] {
+        let failure = 429.http_error().unwrap().with_body(&body);
+        assert_eq!(
+            failure.retry_after(),
+            expected.map(Duration::from_millis),
+            "{body}"
+        );
+    }
 }

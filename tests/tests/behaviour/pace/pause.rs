@@ -115,6 +115,7 @@ fn threads_pause_too_until_the_stop_condition_holds() {
 const SPENT: Headers = &[("x-ratelimit-remaining", "0"), ("x-ratelimit-reset", "5")];
 const UNSPENT: Headers = &[("x-ratelimit-remaining", "9"), ("x-ratelimit-reset", "5")];
 const ASKS: Headers = &[("retry-after", "5")];
+const CACHED: Headers = &[SPENT[0], SPENT[1], ("age", "600")];
 
 #[tokio::test(start_paused = true)]
 async fn only_a_wait_that_speaks_of_the_whole_server_pauses() {
@@ -123,6 +124,9 @@ async fn only_a_wait_that_speaks_of_the_whole_server_pauses() {
         (403, ASKS, 5000),
         (403, SPENT, 5000),
         (408, ASKS, 5000),
+        (418, ASKS, 5000),
+        (420, ASKS, 5000),
+        (200, CACHED, 0),
         (501, ASKS, 5000),
         (200, SPENT, 5000),
         (429, &[("retry-after-ms", "400")], 400),

@@ -35,7 +35,11 @@ pub fn verdicts(policy: &Policy) -> Vec<bool> {
 
     let status = |code| Failure::from_status(StatusCode::from_u16(code).unwrap());
     let failures = ((400..600).map(status))
-        .chain([status(403).map(|it| it.with_retry_after(Duration::from_secs(1)))])
+        .chain(
+            [403, 418, 420]
+                .map(|code| Some(status(code)?.with_retry_after(Duration::from_secs(1)))),
+        )
+        .chain([status(400).map(|it| it.with_body("<Code>Throttling</Code>"))])
         .chain([Timeout, Connect, Transport, Redirect, Decode, Builder].map(Failure::from_kind))
         .chain(UNSENT.iter().map(HttpError::http_error));
     let suppresses = |failure: Option<Failure<'static>>| {
@@ -90,6 +94,7 @@ fn it_displays_under_the_key_that_it_was_written_with() {
         "raise = [401, throttled, certificate]",
         "suppress = [403, connect, !throttled, !certificate]",
         "suppress = [throttled, !429]",
+        "suppress = [400, throttled, !418, !429]",
         "suppress = [500..=504, unsent]",
     ] {
         assert_eq!(parse(text).to_string(), text);

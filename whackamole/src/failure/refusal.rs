@@ -1,0 +1,140 @@
+//! Recognises a server that refuses because it is asked too often, in whichever words.
+
+use std::time::{Duration, SystemTime};
+
+use reqwest::StatusCode;
+use reqwest::header::HeaderMap;
+
+use crate::failure::asked_wait::spent_quota_wait;
+use crate::failure::body_text::{strings_at, text_of};
+use crate::failure::wait_values::text;
+
+/// The statuses that are a refusal or not, by what else the reply says. A 429 always is one.
+pub(crate) const MAY_BE_THROTTLED: [u16; 4] = [400, 403, 418, 420];
+
+/// GitHub's messages: for a secondary limit, now and formerly, and for the primary one.
+const PHRASES: [&str; 3] = [
+    "secondary rate limit",
+    "abuse detection mechanism",
+    "API rate limit exceeded",
+];
+/// AWS's codes that do not say "Throttl". `LimitExceededException` may mean too many resources.
+const AWS_CODES: [&str; 4] = [
+    "ProvisionedThroughputExceededException",
+    "RequestLimitExceeded",
+    "SlowDown",
+    "TooManyRequestsException",
+];
+
+pub(super) fn is_throttled(
+    status: StatusCode,
+    headers: Option<&HeaderMap>,
+    body: &[u8],
+    wait: impl FnOnce() -> Option<Duration>,
+) -> bool {
+    // A quota that resets within the reply's own second has a wait of zero, but did refuse.
+    let is_spent = |headers| spent_quota_wait(headers, SystemTime::now()).is_some();
+    let asks_to_wait = || wait() > Some(Duration::ZERO) || headers.is_some_and(is_spent);
+    match status.as_u16() {
+        429 => true,
+        400 => is_from_aws(headers, text_of(body)),
+        403 => {
+            asks_to_wait()
+                || names_a_rate_limit(text_of(body))
+                || is_from_aws(headers, text_of(body))
+        }
+        418 | 420 => asks_to_wait(),
+        _ => false,
+    }
+}
+
+/// Whether the server says that asking again is of no use, as Stripe's and `OpenAI`'s do.
+#[cfg(any(feature = "batch", feature = "retry"))]
+pub(crate) fn declines_a_retry(headers: &HeaderMap) -> bool {
+    headers.iter().any(|(name, value)| {
+        name.as_str().ends_with("-should-retry") && text(value).eq_ignore_ascii_case("false")
+    })
+}
+
+fn names_a_rate_limit(body: &str) -> bool {
+    // Google's, such as `userRateLimitExceeded`.
+    let is_rate = |it: &str| it.ends_with("ateLimitExceeded") || it == "RATE_LIMIT_EXCEEDED";
+    PHRASES.iter().any(|it| body.contains(it)) || strings_at(body, r#""reason""#).any(is_rate)
+}
+
+/// By protocol, the code is in a header, in JSON or in XML.
+fn is_from_aws(headers: Option<&HeaderMap>, body: &str) -> bool {
+    let in_header = headers.and_then(|it| it.get("x-amzn-errortype")).map(text);
+    let in_xml = (body.split_once("<Code>")).and_then(|(_, rest)| Some(rest.split_once('<')?.0));
+    let mut codes = strings_at(body, r#""__type""#)
+        .chain(in_header)
+        .chain(in_xml);
+    codes.any(|written| {
+        // In full it is `namespace#Code:url`.
+        let code = written
+            .split(':')
+            .next()
+            .and_then(|it| it.rsplit('#').next());
+        code.is_some_and(|code| code.contains("Throttl") || AWS_CODES.contains(&code))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::UNIX_EPOCH;
+
+    use reqwest::header::HeaderValue;
+
+    use super::*;
+    use crate::failure::asked_wait::asked_wait;
+
+    const NAMES: &str = "date age retry-after retry-after-ms ratelimit x-ratelimit-remaining \
+        x-ratelimit-reset x-ratelimit-reset-after x-ratelimit-remaining-a x-ratelimit-reset-a \
+        a-limit-b-remaining a-limit-b-reset a-quota-reset remaining x-amzn-errortype";
+    const PIECES: &str = "0|0|0|1|9|.|,|;|-|+|:| |\"|\\|µ|é|e|s|ms|h|y|Z|r=0|;t=|1000|1e999|NaN|\
+        18446744073709551615|584542046090|1700000000|+99:99|-00:00|+0230|9999-12-31T23:59:60|\
+        1970-01-01T00:00:00|2200-01-01T00:00|Fri, 31 Dec 9999 23:59:59 GMT|\
+        Thu, 01 Jan 1970 00:00:00 GMT|#|<Code>|<|Throttling|\"__type\":\"|\"reason\": \"|\
+        rateLimitExceeded\"|google.rpc.RetryInfo\"retryDelay\":\"|9s\"";
+
+    /// Lives here to be handed the clock, and to try more replies than a socket could carry.
+    #[test]
+    fn no_headers_or_body_make_it_panic_or_overflow() {
+        let mut rng = fastrand::Rng::with_seed(11);
+        let pieces = Vec::from_iter(PIECES.split('|'));
+        let draw = |rng: &mut fastrand::Rng, most| {
+            let parts = (0..rng.usize(..most)).map(|_| pieces[rng.usize(..pieces.len())]);
+            let mut value = parts.collect::<String>().into_bytes();
+            if !value.is_empty() && rng.u8(..6) == 0 {
+                *rng.choice(&mut value).unwrap() = rng.u8(128..);
+            }
+            value
+        };
+        let (mut in_headers, mut in_body, mut throttled) = (0, 0, 0);
+        for _ in 0..20_000 {
+            let mut headers = HeaderMap::new();
+            for name in NAMES.split_whitespace() {
+                let value = match rng.u8(..6) {
+                    0..2 if name.contains("remaining") => b"0".to_vec(),
+                    2..4 => continue,
+                    _ => draw(&mut rng, 5),
+                };
+                headers.append(name, HeaderValue::from_bytes(&value).unwrap());
+            }
+            let body = draw(&mut rng, 40);
+            let status = StatusCode::from_u16(rng.choice([400, 403, 429]).unwrap()).unwrap();
+            let now = UNIX_EPOCH + Duration::from_secs(rng.u64(..1 << 33));
+
+            in_headers += usize::from(asked_wait(Some(status), Some(&headers), &[], now).is_some());
+            in_body += usize::from(asked_wait(Some(status), None, &body, now).is_some());
+            let is_throttled = is_throttled(status, Some(&headers), &body, || None);
+            throttled += usize::from(is_throttled && status != 429);
+        }
+        for found in [in_headers, in_body, throttled] {
+            assert!(
+                (30..13_000).contains(&found),
+                "{in_headers}, {in_body}, {throttled}"
+            );
+        }
+    }
+}
