@@ -63,3 +63,13 @@ fn main() -> reqwest::Result<()> {
     let _: Option<u8> = empty_suppress()?;
     Ok(())
 }
+
+#[whackamole(raise)]
+fn advice_that_keeps_a_401_raised() -> reqwest::Result<()> {
+    Ok(())
+}
+
+#[whackamole(raise = [401, !404])]
+fn an_exception_that_keeps_a_401_raised() -> reqwest::Result<()> {
+    Ok(())
+}

@@ -52,8 +52,8 @@ impl List {
                 }
                 Ok(Selector::Word("default", _)) if argument.name != "on" => errors.add(
                     stream(written),
-                    "`default` is what a retry tries again, and only its `on` takes it: list the \
-                     statuses and kinds, as in `[throttled, 5xx, network]`",
+                    format!("`default` is what a retry tries again, and only its `on` takes it: list the \
+                     statuses and kinds, as in `{}`", Examples::under(argument.name).words),
                 ),
                 Ok(selector) if negated => list.excluded.push((stream(written), selector)),
                 Ok(selector) => list.included.push(selector),
@@ -86,8 +86,11 @@ impl List {
                 None if !included.is_empty() => {}
                 _ => errors.add(
                     written,
-                    "this `!` removes nothing, since the rest of the list does not include it: \
-                     remove it, or add what it is an exception to, as in `[5xx, !501]`",
+                    format!(
+                        "this `!` removes nothing, since the rest of the list does not include it: \
+                     remove it, or add what it is an exception to, as in `{}`",
+                        Examples::under(key).exception
+                    ),
                 ),
             }
         }
@@ -97,10 +100,35 @@ impl List {
     }
 }
 
+/// Lists to give as advice. None of these would suppress a 401.
+struct Examples {
+    plain: &'static str,
+    exception: &'static str,
+    words: &'static str,
+}
+
+impl Examples {
+    fn under(key: &str) -> Self {
+        let (plain, exception, words) = match key {
+            "raise" => ("[401, 429]", "[4xx, !404]", "[401, throttled]"),
+            _ => ("[404, 5xx]", "[5xx, !501]", "[throttled, 5xx, network]"),
+        };
+        Self {
+            plain,
+            exception,
+            words,
+        }
+    }
+}
+
 fn brackets(argument: &Argument, errors: &mut Errors) -> Option<Group> {
     let value = flatten(stream(&argument.value));
     let contents = match value.as_slice() {
-        [] => return argument.value("[404, 5xx]", errors).and(None),
+        [] => {
+            return argument
+                .value(Examples::under(argument.name).plain, errors)
+                .and(None);
+        }
         [only @ TokenTree::Group(group)] => match as_group(only, Delimiter::Bracket) {
             Some(brackets) if argument.has_equals => return Some(brackets.clone()),
             _ => flatten(group.stream()),

@@ -52,9 +52,18 @@ pub(crate) enum Mistake {
     Path(Quoted),
     #[error(
         "`default` is what a retry tries again, and no policy takes it: list the statuses and \
-         kinds, as in `[throttled, 5xx, network]`"
+         kinds, as in `[{}]`",
+        .0.example_with_words()
     )]
-    Default,
+    Default(Key),
+    #[error(
+        "expected `raise = [..]` or `suppress = [..]`, and found `{0}`: remove the quotes around it"
+    )]
+    TextInQuotes(Quoted),
+    #[error("the selector `{0}` is in quotes: remove them")]
+    SelectorInQuotes(Quoted),
+    #[error("the range `{0}` has a typographic dash: write a plain `-`")]
+    Dash(Quoted),
     #[error("the range `{0}` is empty: put the lower status first, as in `500..=504`")]
     EmptyRange(Quoted),
     #[error(
@@ -64,9 +73,10 @@ pub(crate) enum Mistake {
     AlwaysRaised(Quoted),
     #[error(
         "`{0}` removes nothing, since the rest of the list does not include it: remove it, or add \
-         what it is an exception to, as in `[5xx, !501]`"
+         what it is an exception to, as in `[{example}]`",
+        example = .1.example_of_an_exception()
     )]
-    RemovesNothing(Quoted),
+    RemovesNothing(Quoted, Key),
     #[error(
         "`raise` is left with an empty list, so it would suppress nearly everything, even a 401: \
          list what must stop the job"

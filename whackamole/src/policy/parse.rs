@@ -9,6 +9,10 @@ use crate::policy::suggest;
 /// A hundred times the longest text that a policy displays as.
 const MOST_BYTES: usize = 64 * 1024;
 
+/// What env files, TOML arrays and word processors leave in a text.
+const QUOTES: [char; 7] = ['"', '\'', '`', '“', '”', '‘', '’'];
+const DASHES: [char; 6] = ['\u{2010}', '\u{2011}', '\u{2012}', '–', '—', '\u{2212}'];
+
 /// `None` for empty text.
 pub(super) fn policy(text: &str) -> Result<Option<(Key, Selection)>, Mistake> {
     if text.len() > MOST_BYTES {
@@ -21,13 +25,16 @@ pub(super) fn policy(text: &str) -> Result<Option<(Key, Selection)>, Mistake> {
     if text.is_empty() {
         return Ok(None);
     }
+    if text.starts_with(QUOTES) {
+        return Err(Mistake::TextInQuotes(text.into()));
+    }
     let (key, rest) = leading_key(text)?;
     let Some((entries, rest)) = after('=', rest).and_then(|it| after('[', it)?.split_once(']'))
     else {
         let entries =
             rest.trim_matches(|it: char| it.is_whitespace() || "=:[](){}\"'".contains(it));
         let entries = if entries.is_empty() {
-            "404, 5xx"
+            key.example()
         } else {
             entries
         };
@@ -68,7 +75,7 @@ fn list(key: Key, entries: &str) -> Result<Selection, Mistake> {
     for entry in entries.trim().split_terminator(',').map(str::trim) {
         let excluded = entry.strip_prefix('!').filter(|it| !it.is_empty());
         let written = excluded.unwrap_or(entry).trim_start();
-        let selection = selector(written)?;
+        let selection = selector(key, written)?;
         if key == Key::Raise && !selection.overlaps(Selection::TOLERABLE) {
             return Err(Mistake::AlwaysRaised(written.into()));
         }
@@ -80,7 +87,7 @@ fn list(key: Key, entries: &str) -> Result<Selection, Mistake> {
     let mut remaining = included;
     for (entry, excluded) in exclusions {
         if !included.overlaps(excluded) {
-            return Err(Mistake::RemovesNothing(entry.into()));
+            return Err(Mistake::RemovesNothing(entry.into(), key));
         }
         remaining = remaining.without(excluded);
     }
@@ -91,7 +98,7 @@ fn list(key: Key, entries: &str) -> Result<Selection, Mistake> {
     }
 }
 
-fn selector(written: &str) -> Result<Selection, Mistake> {
+fn selector(key: Key, written: &str) -> Result<Selection, Mistake> {
     let lowercase = written.to_ascii_lowercase();
     if let Some(&(_, selection)) = WORDS.iter().find(|(word, _)| *word == lowercase) {
         return Ok(selection);
@@ -100,7 +107,9 @@ fn selector(written: &str) -> Result<Selection, Mistake> {
         "" => Err(Mistake::StrayComma),
         "4xx" => Ok(Selection::statuses(400, 499)),
         "5xx" => Ok(Selection::statuses(500, 599)),
-        "default" => Err(Mistake::Default),
+        "default" => Err(Mistake::Default(key)),
+        quoted if quoted.contains(QUOTES) => Err(Mistake::SelectorInQuotes(written.into())),
+        range if range.contains(DASHES) => Err(Mistake::Dash(written.into())),
         path if path.contains("::") => Err(Mistake::Path(written.into())),
         number if number.starts_with(|it: char| it.is_ascii_digit()) => statuses(written),
         word => Err(match suggest::selector(word) {
