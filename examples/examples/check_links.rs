@@ -80,7 +80,10 @@ async fn check_all(options: Options) -> Result<bool> {
     for (number, line) in &entries {
         match parse(line) {
             Some(url) => links.push((number, url)),
-            None => println!("line {number}: not an http or https URL: {line:?}"),
+            None => println!(
+                "line {number}: not an http or https URL: {}",
+                list::quote(line)
+            ),
         }
     }
 
@@ -116,6 +119,8 @@ async fn check_all(options: Options) -> Result<bool> {
 }
 
 fn parse(line: &str) -> Option<Url> {
+    // A spreadsheet's further columns follow a tab, which a URL's parser would just drop.
+    let line = line.split('\t').next()?;
     let url = Url::parse(line).ok()?;
     // With a byte that could not be decoded, it would be another link than was meant.
     let is_whole = !line.contains(char::REPLACEMENT_CHARACTER);

@@ -188,7 +188,7 @@ fn read_ids(path: &Path) -> Result<Vec<u64>> {
     (list::read(path)?.into_iter())
         .map(|(number, line)| {
             line.parse()
-                .with_context(|| format!("line {number} is not an id: {line:?}"))
+                .with_context(|| format!("line {number} is not an id: {}", list::quote(&line)))
         })
         .collect()
 }

@@ -37,3 +37,11 @@ fn decode(bytes: &[u8]) -> String {
         .map(|pair| pair.try_into().map_or(0xfffd, unit));
     String::from_utf16_lossy(&Vec::from_iter(units))
 }
+
+/// The start of a bad line, in quotes, for a message.
+pub fn quote(line: &str) -> String {
+    match line.char_indices().nth(80) {
+        Some((end, _)) => format!("{:?}…", &line[..end]),
+        None => format!("{line:?}"),
+    }
+}

@@ -88,3 +88,17 @@ async fn neither_a_throttled_link_nor_a_run_of_404s_misleads_it() {
         "{stdout}"
     );
 }
+
+#[test]
+fn it_takes_the_first_column_and_quotes_only_the_start_of_a_bad_line() {
+    let api = DemoApi::start().unwrap();
+    let list = format!("{}/users/1\tA title\n{}", api.url(), "é".repeat(9000));
+
+    assert_eq!(
+        Vec::from_iter(check(list.as_bytes(), 1).lines()),
+        [
+            &format!("line 2: not an http or https URL: \"{}\"…", "é".repeat(80)),
+            "1 alive, 0 dead, 0 unchecked, 1 invalid",
+        ]
+    );
+}
