@@ -1,0 +1,88 @@
+//! Each client against a thousand drawn servers. A number picks another first seed.
+
+#![allow(clippy::cast_precision_loss)]
+
+use simulator::{Client, Figures, Limit, World};
+
+/// The rule was tuned on the seeds below 10,000.
+const FIRST_SEED: u64 = 1_000_000;
+const SERVERS: u64 = 1000;
+
+fn main() {
+    let first = std::env::args()
+        .find_map(|it| it.parse().ok())
+        .unwrap_or(FIRST_SEED);
+    let worlds = Vec::from_iter((first..first + SERVERS).map(World::draw));
+
+    println!("{SERVERS} servers, from seed {first}");
+    for client in [Client::Adaptive, Client::Unpaced, Client::Backon] {
+        print_row(client, &run_all(&worlds, client));
+    }
+    println!("\nAdaptive × Unpaced in time, where slowing cannot help");
+    for (name, run) in [
+        ("scattered dead ids and random faults", 1..=1),
+        ("runs of dead ids", 2..=u32::MAX),
+    ] {
+        let unlimited = worlds.iter().map(|&world| World {
+            limit: Limit::None,
+            ban: None,
+            outage: None,
+            ..world
+        });
+        let has_faults = |it: &World| it.dead.is_some() || it.random.is_some();
+        let picked = unlimited
+            .filter(|it| has_faults(it) && run.contains(&it.dead.map_or(1, |dead| dead.run)));
+        let picked = Vec::from_iter(picked);
+        let [adaptive, unpaced] =
+            [Client::Adaptive, Client::Unpaced].map(|it| run_all(&picked, it));
+        let ratios = sorted(
+            adaptive
+                .iter()
+                .zip(&unpaced)
+                .map(|(a, b)| a.seconds / b.seconds),
+        );
+        println!(
+            "{name}, {} servers: median {:.2}, most {:.2}, {} above the target of 2, {} gave up",
+            ratios.len(),
+            ratios[ratios.len() / 2],
+            ratios[ratios.len() - 1],
+            ratios.iter().filter(|&&it| it > 2.0).count(),
+            adaptive.iter().filter(|it| !it.is_completed).count(),
+        );
+    }
+}
+
+fn run_all(worlds: &[World], client: Client) -> Vec<Figures> {
+    let threads = std::thread::available_parallelism().map_or(1, usize::from);
+    std::thread::scope(|scope| {
+        let parts = worlds.chunks(worlds.len().div_ceil(threads));
+        let parts = parts
+            .map(|part| scope.spawn(move || Vec::from_iter(part.iter().map(|it| it.run(client)))));
+        Vec::from_iter(parts)
+            .into_iter()
+            .flat_map(|it| it.join().unwrap())
+            .collect()
+    })
+}
+
+fn print_row(client: Client, all: &[Figures]) {
+    let percent = |holds: fn(&&Figures) -> bool| {
+        100.0 * all.iter().filter(holds).count() as f64 / all.len() as f64
+    };
+    println!(
+        "{client:?}: nothing lost on {:.1}%, within 1.5 × the floor too on {:.1}%, median {:.2} ×, \
+         median extra requests {:.1}%, {} of {} items lost",
+        percent(|it| it.lost == 0),
+        percent(|it| it.lost == 0 && it.over_floor <= 1.5),
+        sorted(all.iter().map(|it| it.over_floor))[all.len() / 2],
+        100.0 * sorted(all.iter().map(|it| it.extra))[all.len() / 2],
+        all.iter().map(|it| it.lost).sum::<usize>(),
+        all.iter().map(|it| it.live).sum::<usize>(),
+    );
+}
+
+fn sorted(values: impl Iterator<Item = f64>) -> Vec<f64> {
+    let mut values = Vec::from_iter(values);
+    values.sort_by(f64::total_cmp);
+    values
+}
