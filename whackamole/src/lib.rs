@@ -43,7 +43,6 @@
 #[cfg(feature = "batch")]
 pub mod batch;
 mod failure;
-#[cfg(feature = "batch")]
 mod pace;
 mod policy;
 #[cfg(feature = "retry")]

@@ -8,13 +8,11 @@ use std::time::Duration;
 
 use crate::batch::inputs::Inputs;
 use crate::batch::keys::Keys;
-use crate::batch::outcome::Outcome;
 use crate::batch::progress::Progress;
 use crate::batch::report::{Report, ReportBuilder};
 use crate::batch::scheduler::{Scheduler, Started, Step};
-use crate::pace::alarm::Alarm;
-use crate::pace::call::CALL;
-use crate::pace::shared::lock;
+use crate::pace::scope::{self, Frame};
+use crate::pace::wait::{Alarm, lock};
 
 type Finished<Item, T, E> = (Started<Item>, Result<Option<T>, E>);
 
@@ -34,8 +32,8 @@ where
 {
     let (jobs, queue) = mpsc::channel();
     let queue = &Mutex::new(queue);
-    // `move`, so that a panic drops `jobs`, which lets the workers end and the scope join them.
-    thread::scope(move |scope| {
+    // `move`, so that a panic drops `jobs` and the scheduler, which ends the workers and their retries.
+    thread::scope(move |threads| {
         let (finished, entries) = mpsc::channel();
         let mut workers = 0;
         let alarm = Alarm::new();
@@ -44,14 +42,17 @@ where
             // Before each start, so that nothing starts behind an error that is already there.
             for entry in entries.try_iter() {
                 let (started, result) = unwind_or(entry);
-                report.insert(scheduler.finish(started, result));
+                if let Some(entry) = scheduler.finish(started, result, || alarm.now()) {
+                    report.insert(entry);
+                }
             }
             match scheduler.step(&mut Context::from_waker(&waker), alarm.now()) {
                 Step::Start(started) => {
                     if workers < scheduler.in_flight() {
                         workers += 1;
                         let (finished, waker) = (finished.clone(), waker.clone());
-                        scope.spawn(move || work(queue, function, &finished, &waker));
+                        let frames = scope::inherit();
+                        threads.spawn(move || work(queue, function, frames, &finished, &waker));
                     }
                     jobs.send(started).expect("the queue outlives the scope");
                 }
@@ -59,7 +60,7 @@ where
                     alarm.sleep(until.map_or(Duration::MAX, |it| it - alarm.now()));
                 }
                 Step::Yield => {}
-                Step::Skip(input) => report.insert((input, Outcome::NotStarted)),
+                Step::Report(entry) => report.insert(entry),
                 Step::Done => return report.finish(scheduler.summary()),
             }
         }
@@ -73,6 +74,7 @@ fn unwind_or<T>(result: thread::Result<T>) -> T {
 fn work<Item: Clone, T, E>(
     queue: &Mutex<mpsc::Receiver<Started<Item>>>,
     function: &impl Fn(Item) -> Result<Option<T>, E>,
+    mut frames: Vec<Option<Frame>>,
     finished: &mpsc::Sender<thread::Result<Finished<Item, T, E>>>,
     scheduler: &Waker,
 ) {
@@ -80,9 +82,9 @@ fn work<Item: Clone, T, E>(
     while let Ok(started) = next_job() {
         // The panic is resumed on the calling thread, so nobody sees broken state.
         let entry = panic::catch_unwind(AssertUnwindSafe(|| {
-            let result = CALL.sync_scope(started.call.clone(), || {
-                function(started.input.item.clone())
-            });
+            frames.push(Some(Frame::Call(started.call.clone())));
+            let result = scope::within(&mut frames, || function(started.input.item.clone()));
+            frames.pop();
             (started, result)
         }));
         if finished.send(entry).is_err() {

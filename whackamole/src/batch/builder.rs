@@ -12,7 +12,7 @@ use crate::batch::inputs::{FromStream, Inputs};
 use crate::batch::keys::ByKey;
 use crate::batch::limits::Limits;
 use crate::batch::progress::Progress;
-use crate::pace::settings::FOREVER;
+use crate::pace::settings::Role;
 
 /// Calls a function once for each input, several at a time.
 ///
@@ -54,7 +54,7 @@ pub struct Batch<I, P = fn(Progress), S = Pending<()>, L = ()> {
 }
 
 impl<I: Iterator> Batch<I> {
-    /// A batch of these inputs, which may be borrowed. Each is cloned once, for its call.
+    /// A batch of these inputs, which may be borrowed. Each is cloned for its call.
     pub fn new(items: impl IntoIterator<IntoIter = I>) -> Self {
         Self::of(items.into_iter())
     }
@@ -172,31 +172,59 @@ impl<I, P, S, L> Batch<I, P, S, L> {
     pub fn rate(mut self, calls: u32, per: Duration) -> Self {
         assert!(calls > 0, "a batch's `rate` must allow at least 1 call");
         assert!(!per.is_zero(), "a batch's `rate` needs a `per` above zero");
-        self.limits.pacing.interval = (per / calls).min(FOREVER);
+        self.limits.pacing.set_rate(calls, per);
         self
     }
 
     /// Finds the rate that the server allows, from the errors that a policy or a retry sees.
     ///
     /// It runs free until the server pushes back, and a set [`rate`](Self::rate) is its ceiling.
-    /// Finding a limit means being refused now and then, so give the function a `retry`. If nothing
-    /// is answered for [`max_pause`](Self::max_pause) while it holds back, the batch gives up.
+    /// Finding a limit means being refused now and then, so add [`requeue`](Self::requeue), or give the
+    /// function a `retry`. If nothing is answered for [`max_pause`](Self::max_pause), the batch gives up.
     pub fn adaptive(mut self) -> Self {
         self.limits.pacing.is_adaptive = true;
         self
     }
 
-    /// Caps the pause that one reply can cause. The default is 60 s; zero never pauses.
+    /// Sets an input aside when it is suppressed for a [transient](super::Reason::is_transient)
+    /// reason, and calls it again later. With this you promise that calling again, in any order,
+    /// does no harm.
     ///
-    /// A retry sits out an asked wait up to this long, whatever its `max_delay`.
+    /// A failure counts against its input only if the server was answering others around it, so an
+    /// outage or a ban costs no input its chance. After 5 that count, or as many as 30 where random
+    /// faults are common, the input is [`Suppressed`](super::Outcome::Suppressed).
+    ///
+    /// ```
+    /// use whackamole::{Batch, SendChecked, whackamole};
+    ///
+    /// #[whackamole(raise = [401])]
+    /// async fn page(client: &reqwest::Client, url: &str) -> whackamole::Result<String> {
+    ///     Ok(client.get(url).send_checked().await?.text().await?)
+    /// }
+    ///
+    /// async fn crawl(client: &reqwest::Client, urls: &[String]) {
+    ///     let batch = Batch::new(urls).concurrency(64).adaptive().requeue();
+    ///     println!("{}", batch.run(|url| page(client, url)).await);
+    /// }
+    /// ```
+    pub fn requeue(mut self) -> Self {
+        self.limits.pacing.role = Role::Requeuing;
+        self
+    }
+
+    /// Sets the longest asked wait that is sat out, and how long [`adaptive`](Self::adaptive) and
+    /// [`requeue`](Self::requeue) go on with no answer. Zero never pauses.
+    ///
+    /// The default is 60 s. Under `requeue` it is an hour, but a server that has never answered is
+    /// given up on within a minute. A retry sits out such a wait whatever its `max_delay`.
     pub fn max_pause(mut self, max_pause: Duration) -> Self {
-        self.limits.pacing.max_pause = max_pause;
+        self.limits.pacing.max_pause = Some(max_pause);
         self
     }
 
     /// Calls `callback` each time a call finishes.
     ///
-    /// With a [`rate`](Self::rate) or [`adaptive`](Self::adaptive), also when a pause begins.
+    /// With a [`rate`](Self::rate), [`adaptive`](Self::adaptive) or [`requeue`](Self::requeue), also when a pause begins.
     pub fn on_progress<F: FnMut(Progress)>(self, callback: F) -> Batch<I, F, S, L> {
         Batch {
             items: self.items,

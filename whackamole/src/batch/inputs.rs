@@ -11,6 +11,8 @@ use std::task::{Context, Poll};
 
 use futures_util::Stream;
 
+use crate::batch::outcome::{Outcome, Reason};
+
 pub trait Inputs {
     type Item;
     /// Whether each input costs work, so that none is pulled only to be reported as not started.
@@ -51,4 +53,61 @@ impl<S: Stream> Inputs for FromStream<S> {
 pub(super) struct Input<Item> {
     pub(super) index: usize,
     pub(super) item: Item,
+    /// Why it was last set aside.
+    pub(super) last: Option<Reason>,
+    pub(super) was_requeued: bool,
+}
+
+impl<Item> Input<Item> {
+    pub(super) fn last_outcome<T, E>(&self) -> Outcome<T, E> {
+        self.last.map_or(Outcome::NotStarted, Outcome::Suppressed)
+    }
+}
+
+/// Whether more inputs can be had.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Supply {
+    Unknown,
+    /// Not for now.
+    Pending,
+    Exhausted,
+}
+
+/// Numbers the inputs as they are pulled.
+pub(super) struct Source<I> {
+    items: I,
+    pub(super) total: Option<usize>,
+    pub(super) is_exhausted: bool,
+    pulled: usize,
+}
+
+impl<I: Inputs> Source<I> {
+    pub(super) fn new(items: I) -> Self {
+        let (at_least, at_most) = items.bounds();
+        Self {
+            items,
+            total: at_most.filter(|&at_most| at_most == at_least),
+            is_exhausted: false,
+            pulled: 0,
+        }
+    }
+
+    pub(super) fn may_be_endless(&self) -> bool {
+        I::IS_LAZY || self.items.bounds().1.is_none()
+    }
+
+    pub(super) fn pull(&mut self, cx: &mut Context<'_>) -> Poll<Option<Input<I::Item>>> {
+        if self.is_exhausted {
+            return Poll::Ready(None);
+        }
+        let item = std::task::ready!(self.items.poll_input(cx));
+        self.is_exhausted = item.is_none();
+        self.pulled += 1;
+        Poll::Ready(item.map(|item| Input {
+            index: self.pulled - 1,
+            item,
+            last: None,
+            was_requeued: false,
+        }))
+    }
 }

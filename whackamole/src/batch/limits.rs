@@ -1,8 +1,6 @@
 //! A batch's settings, apart from those that have types of their own.
 
-use std::time::Duration;
-
-use crate::pace::settings::Pacing;
+use crate::pace::settings::{Pacing, Role};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Limits {
@@ -18,12 +16,7 @@ pub(super) struct Limits {
 impl Limits {
     pub(super) const DEFAULT: Self = Self {
         concurrency: 16,
-        pacing: Pacing {
-            concurrency: usize::MAX,
-            max_pause: Duration::from_secs(60),
-            interval: Duration::ZERO,
-            is_adaptive: false,
-        },
+        pacing: Pacing::new(Role::Owned),
         keep_going: false,
         give_up_after: None,
         stops_on_condition: false,

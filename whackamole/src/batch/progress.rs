@@ -10,11 +10,12 @@ use crate::pace::pacer::Pace;
 pub struct Progress {
     pub(super) counts: Counts,
     pub(super) total: Option<usize>,
+    pub(super) set_aside: usize,
     pub(super) pace: Pace,
 }
 
 impl Progress {
-    /// How many calls have finished.
+    /// How many inputs have their outcome.
     #[must_use]
     pub fn done(&self) -> u64 {
         (self.counts.succeeded() + self.counts.suppressed() + self.counts.raised()) as u64
@@ -30,6 +31,12 @@ impl Progress {
     #[must_use]
     pub fn counts(&self) -> Counts {
         self.counts
+    }
+
+    /// How many inputs wait to be called again, under [`requeue`](super::Batch::requeue).
+    #[must_use]
+    pub fn set_aside(&self) -> u64 {
+        self.set_aside as u64
     }
 
     /// The attempts a second that the batch is held to, or `None` while it runs free.

@@ -43,6 +43,12 @@ impl<Item, T, E> Report<Item, T, E> {
         self.summary.throttled
     }
 
+    /// How many inputs were called again, under [`requeue`](super::Batch::requeue).
+    #[must_use]
+    pub fn requeued(&self) -> usize {
+        self.summary.requeued
+    }
+
     /// How many [`lanes`](super::Batch::lanes) gave up.
     #[must_use]
     pub fn lanes_given_up(&self) -> usize {

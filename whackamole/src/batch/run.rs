@@ -12,7 +12,7 @@ use crate::batch::report::{Report, ReportBuilder};
 use crate::batch::scheduler::Scheduler;
 use crate::batch::stream::Outcomes;
 
-/// How many inputs of waiting lanes `stream` holds back, and how many idle lanes it remembers.
+/// How many inputs of waiting lanes `stream` holds back, how many it sets aside, and how many idle lanes it remembers.
 const MOST_HELD_BY_A_STREAM: usize = 10_000;
 
 // `Item` is a parameter, and futures hold no `I::Item`: rustc cannot prove such a projection `Send`
@@ -101,6 +101,7 @@ where
         Scheduler::new(
             self.items,
             self.limits,
+            None,
             self.on_progress,
             self.stop,
             self.keys,

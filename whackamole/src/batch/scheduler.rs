@@ -1,30 +1,30 @@
 //! Decides what starts and when a batch ends, for the async and the blocking driver alike.
 
-use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use tokio::task::coop::unconstrained;
 use tokio::time::Instant;
 
-use crate::batch::inputs::{Input, Inputs};
+use crate::batch::inputs::{Input, Inputs, Source, Supply};
 use crate::batch::keys::{Keys, LaneId};
 use crate::batch::lanes::{Lanes, Turn};
 use crate::batch::limits::Limits;
-use crate::batch::outcome::Outcome;
+use crate::batch::outcome::{Outcome, Reason};
 use crate::batch::progress::Progress;
-use crate::batch::summary::{Ending, Summary};
-use crate::pace::call::Call;
-use crate::pace::gate::{Closed, Gate};
+use crate::batch::stop::Stop;
+use crate::batch::summary::{Ending, Summary, Surrender};
+use crate::pace::call::{Call, Job, Seats};
+use crate::pace::gate::{Admission, Gate};
 use crate::pace::pacer::Pace;
-use crate::pace::shared::{Shared, lock};
+use crate::pace::scope;
+use crate::pace::wait::lock;
 
-/// How often a wait looks at a stop signal that cannot wake it.
-const STOP_CHECK_INTERVAL: Duration = Duration::from_millis(50);
 /// The search for an input that can start must not keep the calls in flight from being polled.
 const PULLS_BETWEEN_YIELDS: usize = 1024;
+/// After an early end, the calls in flight keep their retries for this long.
+const WIND_DOWN: Duration = Duration::from_secs(120);
 
 /// A call that has been let through.
 pub(super) struct Started<Item> {
@@ -36,31 +36,30 @@ pub(super) struct Started<Item> {
 pub(super) type Entry<Item, T, E> = (Input<Item>, Outcome<T, E>);
 
 /// What a driver does next.
-pub(super) enum Step<Item> {
+pub(super) enum Step<Item, T, E> {
     /// Call the function, and pass its result to `finish`.
     Start(Started<Item>),
     /// Wait for a call to finish, or to be woken, or until then.
     Wait(Option<Instant>),
     /// Let others run, and ask again.
     Yield,
-    /// Report this input as not started.
-    Skip(Input<Item>),
+    /// Report this, for which no call is made.
+    Report(Entry<Item, T, E>),
     Done,
 }
 
 pub(super) struct Scheduler<I, Item, P, S, L> {
-    items: I,
+    source: Source<I>,
     on_progress: P,
-    /// `None` once it has come.
-    stop: Option<Pin<Box<S>>>,
+    stop: Stop<S>,
     limits: Limits,
-    total: Option<usize>,
+    shared: Option<Gate>,
     lanes: Lanes<Item, L>,
-    shared: Arc<Shared>,
-    parent: Option<Arc<Gate>>,
-    is_exhausted: bool,
+    /// The input that its lane has let through, and that waits at the shared gate.
+    next: Option<(LaneId, Input<Item>, Seats)>,
+    job: Arc<Job>,
     has_ended: bool,
-    pulled: usize,
+    wound_down_by: Option<Instant>,
     in_flight: usize,
     summary: Summary,
 }
@@ -79,7 +78,10 @@ impl<I, Item, P, S, L> Scheduler<I, Item, P, S, L> {
     }
 
     fn is_done(&self) -> bool {
-        self.is_exhausted && self.in_flight == 0 && self.lanes.is_empty()
+        self.source.is_exhausted
+            && self.in_flight == 0
+            && self.next.is_none()
+            && self.lanes.is_empty()
     }
 }
 
@@ -93,33 +95,41 @@ where
     pub(super) fn new(
         items: I,
         mut limits: Limits,
+        shared: Option<Gate>,
         on_progress: P,
         stop: S,
         keys: L,
         most_held: usize,
     ) -> Self {
-        let (at_least, at_most) = items.bounds();
         limits.pacing.concurrency = limits.pacing.concurrency.min(limits.concurrency);
-        let shared = Arc::new(Shared::new(limits.pacing));
-        let parent = Call::current().map(|call| call.gate.clone());
+        let job = Arc::new(Job {
+            parent: scope::call(),
+            ..Job::default()
+        });
+        let source = Source::new(items);
         Self {
-            items,
+            lanes: Lanes::new(
+                keys,
+                limits.pacing,
+                job.clone(),
+                source.may_be_endless(),
+                most_held,
+            ),
+            source,
             on_progress,
-            stop: Some(Box::pin(stop)),
+            stop: Stop::new(stop, limits.stops_on_condition, job.clone()),
             limits,
-            total: at_most.filter(|&at_most| at_most == at_least),
-            lanes: Lanes::new(keys, shared.clone(), parent.clone(), most_held),
             shared,
-            parent,
-            is_exhausted: false,
+            next: None,
+            job,
             has_ended: false,
-            pulled: 0,
+            wound_down_by: None,
             in_flight: 0,
             summary: Summary::new(),
         }
     }
 
-    pub(super) fn step(&mut self, cx: &mut Context<'_>, now: Instant) -> Step<Item> {
+    pub(super) fn step<T, E>(&mut self, cx: &mut Context<'_>, now: Instant) -> Step<Item, T, E> {
         for _ in 0..PULLS_BETWEEN_YIELDS {
             let step = if self.has_ended {
                 Some(self.wind_down(cx, now))
@@ -134,26 +144,36 @@ where
     }
 
     /// `None` if there is more to do before there is a step to take.
-    fn advance(&mut self, cx: &mut Context<'_>, now: Instant) -> Option<Step<Item>> {
+    fn advance<T, E>(&mut self, cx: &mut Context<'_>, now: Instant) -> Option<Step<Item, T, E>> {
         if let Some(input) = self.lanes.pop_abandoned() {
             return Some(self.skip(input));
         }
         if self.in_flight >= self.limits.concurrency {
-            return Some(self.wait(None, cx, now));
+            return Some(self.wait(None, false, cx, now));
         }
         // A lazy source may have more, and finding out would be a pull too many.
-        if (self.lanes.holds_inputs() || (I::IS_LAZY && !self.is_exhausted)) && self.is_stopped(cx)
-        {
+        let has_more = self.lanes.holds_inputs()
+            || self.next.is_some()
+            || (I::IS_LAZY && !self.source.is_exhausted);
+        if has_more && self.is_stopped(cx) {
             self.end(Ending::Stopped);
             return None;
         }
+        if self.next.is_some() {
+            return self.start(cx, now);
+        }
         match self.lanes.next_turn(now) {
-            Some(Turn::Start(lane, input, call)) => {
-                self.in_flight += 1;
-                return Some(Step::Start(Started { input, call, lane }));
+            Some(Turn::Start(lane, input, own)) => {
+                let shared = self.shared.clone().map(|gate| own.beside(gate));
+                self.next = Some((lane, input, Seats { own, shared }));
+                return self.start(cx, now);
             }
-            Some(Turn::Closed(lane)) => {
-                self.give_up(lane);
+            Some(Turn::Settled(lane, input)) => {
+                let outcome = input.last_outcome();
+                return Some(Step::Report(self.conclude(lane, input, outcome)));
+            }
+            Some(Turn::Refused(lane)) => {
+                self.give_up_if_hopeless(lane, false);
                 return None;
             }
             None => {}
@@ -162,110 +182,196 @@ where
         let pulled = if self.lanes.is_full() {
             Poll::Ready(None)
         } else {
-            self.pull(cx)
+            self.source.pull(cx)
         };
         if let Poll::Ready(Some(input)) = pulled {
-            self.lanes.push(input);
+            self.lanes.push(input, now);
+            return None;
+        }
+        let supply = if self.source.is_exhausted {
+            Supply::Exhausted
+        } else {
+            Supply::Pending
+        };
+        if self.lanes.run_dry(supply) {
             return None;
         }
         if self.is_done() {
+            self.look_back();
             return Some(Step::Done);
         }
         // Before asking what is due, so that no lane is woken in between unheard.
-        self.shared.scheduler.register(cx.waker());
-        let must_look = pulled.is_pending() && self.limits.stops_on_condition;
-        let until = self
-            .lanes
-            .next_due(now)
-            .or(must_look.then(|| now + STOP_CHECK_INTERVAL));
-        Some(self.wait(until, cx, now))
+        self.job.runner.register(cx.waker());
+        let is_held_back = pulled.is_pending() || self.lanes.holds_inputs();
+        Some(self.wait(self.lanes.next_due(now), is_held_back, cx, now))
+    }
+
+    /// Starts the next input, once the shared gate has let it through too.
+    fn start<T, E>(&mut self, cx: &mut Context<'_>, now: Instant) -> Option<Step<Item, T, E>> {
+        let (_, _, Seats { own, shared }) = self.next.as_mut()?;
+        if let Some(shared) = shared {
+            let has_waited = shared.is_in_line();
+            if let Admission::Wait(wait) = shared.ask_within(|| now, || cx.waker().clone()) {
+                return Some(self.wait(wait.map(|wait| now + wait), true, cx, now));
+            }
+            if has_waited {
+                own.begin_now();
+            }
+        }
+        let (lane, mut input, seats) = self.next.take()?;
+        self.in_flight += 1;
+        if input.last.is_some() && !std::mem::replace(&mut input.was_requeued, true) {
+            self.summary.requeued += 1;
+        }
+        let call = Call::new(self.job.clone(), seats);
+        Some(Step::Start(Started { input, call, lane }))
     }
 
     /// What is left is skipped only after the last call in flight.
-    fn wind_down(&mut self, cx: &mut Context<'_>, now: Instant) -> Step<Item> {
+    fn wind_down<T, E>(&mut self, cx: &mut Context<'_>, now: Instant) -> Step<Item, T, E> {
         if self.in_flight > 0 {
-            return self.wait(None, cx, now);
+            let end = *self.wound_down_by.get_or_insert(now + WIND_DOWN);
+            if now >= end {
+                self.lanes.close_all();
+            }
+            self.job.runner.register(cx.waker());
+            let has_retries = now < end && self.job.stoppable.load(Relaxed) > 0;
+            return self.wait(has_retries.then_some(end), false, cx, now);
         }
-        self.is_exhausted |= I::IS_LAZY;
-        match self
-            .lanes
-            .pop_abandoned()
-            .map_or_else(|| self.pull(cx), |it| Poll::Ready(Some(it)))
+        self.source.is_exhausted |= I::IS_LAZY;
+        match (self.lanes.pop_abandoned())
+            .map_or_else(|| self.source.pull(cx), |it| Poll::Ready(Some(it)))
         {
             Poll::Ready(Some(input)) => self.skip(input),
             _ => Step::Done,
         }
     }
 
-    fn wait(&mut self, until: Option<Instant>, cx: &mut Context<'_>, now: Instant) -> Step<Item> {
-        self.shared.scheduler.register(cx.waker());
-        let is_paced = self.limits.pacing.is_adaptive || !self.limits.pacing.interval.is_zero();
-        let new_pause = is_paced.then(|| lock(&self.shared.new_pause).take());
+    fn wait<T, E>(
+        &mut self,
+        until: Option<Instant>,
+        is_held_back: bool,
+        cx: &mut Context<'_>,
+        now: Instant,
+    ) -> Step<Item, T, E> {
+        self.job.runner.register(cx.waker());
+        let pacing = &self.limits.pacing;
+        let is_paced = pacing.is_adaptive || pacing.requeues() || !pacing.interval.is_zero();
+        let new_pause = is_paced.then(|| lock(&self.job.new_pause).take());
         if let Some(pace) = new_pause.flatten() {
             self.tell_progress(pace);
         }
-
-        let is_held_back = until.is_some() || self.shared.retries_waiting.load(Relaxed) > 0;
-        let was_stopped = self.stop.is_none();
-        if is_held_back
-            && (self.parent.as_ref()).is_some_and(|it| it.closed() == Some(Closed::Stopped))
-        {
-            self.stop_now();
-        }
-        if self.is_stopped(cx) && !was_stopped {
+        if !self.stop.has_come() && self.is_stopped(cx) {
             return Step::Yield;
         }
-        let check = is_held_back.then(|| now + STOP_CHECK_INTERVAL);
-        Step::Wait(until.into_iter().chain(check).min())
+        let is_held_back = is_held_back || self.job.stoppable.load(Relaxed) > 0;
+        let check = self.stop.check_interval().filter(|_| is_held_back);
+        Step::Wait(until.into_iter().chain(check.map(|it| now + it)).min())
     }
 
+    /// `None` if the input was set aside.
     pub(super) fn finish<T, E>(
         &mut self,
         started: Started<Item>,
         result: Result<Option<T>, E>,
-    ) -> Entry<Item, T, E> {
-        let Started { input, call, lane } = started;
-        let verdict = call.finish(result.is_ok());
-        if result.is_err()
-            && self
-                .summary
-                .first_raised
-                .is_none_or(|it| input.index < it.0)
-        {
-            self.summary.first_raised = Some((input.index, verdict.foreign));
-        }
-        let outcome = Outcome::new(result, verdict.suppressed);
+        now: impl FnOnce() -> Instant,
+    ) -> Option<Entry<Item, T, E>> {
+        let Started {
+            mut input,
+            call,
+            lane,
+        } = started;
+        let (verdict, record) = call.finish(result.as_ref().ok().map(Option::is_some));
         self.in_flight -= 1;
-        self.summary.count(&outcome);
-        self.summary.attempts = self.shared.attempts.load(Relaxed);
-        self.summary.throttled = self.shared.throttled.load(Relaxed);
-
-        match call.gate.closed() {
-            Some(Closed::GaveUp) => self.give_up(lane),
-            Some(Closed::Stopped) if self.shared.stopped_a_retry.load(Relaxed) => {
-                self.end(Ending::Stopped);
-            }
-            _ => {}
+        self.lanes.update(lane, |lane| lane.in_flight -= 1);
+        self.summary.attempts = self.job.attempts.load(Relaxed);
+        self.summary.throttled = self.job.throttled.load(Relaxed);
+        if self.stop.has_come() && self.job.was_cut_short.load(Relaxed) {
+            self.end(Ending::Stopped);
         }
+        self.give_up_if_hopeless(lane, false);
+
+        let outcome = match (result, verdict.suppressed) {
+            (Ok(Some(value)), _) => {
+                self.lanes.update(lane, |lane| lane.succeeded(&record));
+                Outcome::Succeeded(value)
+            }
+            (Ok(None), Some(failure)) if self.limits.pacing.requeues() => {
+                // With lanes, the shared gate's answers may all be another host's.
+                let shared = self.shared.as_ref().filter(|_| !L::HAS_LANES);
+                let kept = (self.lanes).update(lane, |lane| {
+                    lane.set_aside(input, (failure, record), shared, now())
+                });
+                let Some(given_back) = kept else {
+                    self.lanes.look_again(lane);
+                    self.tell_progress(call.gate.pace());
+                    return None;
+                };
+                input = given_back;
+                Outcome::Suppressed(Reason::new(Some(failure)))
+            }
+            (Ok(None), suppressed) => Outcome::Suppressed(Reason::new(suppressed)),
+            (Err(error), _) => {
+                if (self.summary.first_raised).is_none_or(|it| input.index < it.0) {
+                    self.summary.first_raised = Some((input.index, verdict.foreign));
+                }
+                Outcome::Raised(error)
+            }
+        };
+        Some(self.conclude(lane, input, outcome))
+    }
+
+    /// Counts an outcome that is final.
+    fn conclude<T, E>(
+        &mut self,
+        lane: LaneId,
+        input: Input<Item>,
+        outcome: Outcome<T, E>,
+    ) -> Entry<Item, T, E> {
+        self.summary.count(&outcome);
         match (&outcome, self.limits.give_up_after) {
             (Outcome::Raised(_), _) if !self.limits.keep_going => self.end(Ending::Raised),
             (Outcome::Raised(_), _) | (_, None) => {}
             (_, Some(limit)) => {
-                if self
-                    .lanes
-                    .count(lane, matches!(outcome, Outcome::Suppressed(_)))
-                    == limit
-                {
-                    self.give_up(lane);
+                let is_suppressed = matches!(outcome, Outcome::Suppressed(_));
+                let in_a_row = self.lanes.update(lane, |lane| {
+                    lane.suppressed_in_a_row =
+                        (lane.suppressed_in_a_row + 1) * usize::from(is_suppressed);
+                    lane.suppressed_in_a_row
+                });
+                if in_a_row == limit {
+                    self.give_up(lane, Surrender::SuppressedInARow);
                 }
             }
         }
-        self.lanes.finish(lane);
-        self.tell_progress(call.gate.pace());
+        let pace = self.lanes.get(lane).gate().pace();
+        self.lanes.look_again(lane);
+        if self.is_done() {
+            self.look_back();
+        }
+        self.tell_progress(pace);
         (input, outcome)
     }
 
-    fn give_up(&mut self, lane: LaneId) {
+    /// A server that asked too much of all the last inputs did not let the job complete.
+    fn look_back(&mut self) {
+        for lane in self.lanes.ids() {
+            self.give_up_if_hopeless(lane, true);
+        }
+    }
+
+    /// Not while a call is running, which may yet succeed by a fallback.
+    fn give_up_if_hopeless(&mut self, id: LaneId, is_finished: bool) {
+        let lane = self.lanes.get(id);
+        if lane.in_flight == 0 && !lane.has_given_up {
+            if let Some(why) = lane.gate().gave_up(is_finished) {
+                self.give_up(id, Surrender::Hopeless(why));
+            }
+        }
+    }
+
+    fn give_up(&mut self, lane: LaneId, why: Surrender) {
+        self.summary.surrender.get_or_insert(why);
         if !L::HAS_LANES {
             self.end(Ending::GaveUp);
         } else if self.lanes.give_up(lane) {
@@ -276,47 +382,43 @@ where
     }
 
     fn end(&mut self, ending: Ending) {
-        if !std::mem::replace(&mut self.has_ended, true) {
-            self.summary.ending = ending;
-            self.lanes.abandon_all();
+        if std::mem::replace(&mut self.has_ended, true) {
+            return;
+        }
+        self.summary.ending = ending;
+        if let Some((_, input, _)) = self.next.take() {
+            self.lanes.abandon(input);
+        }
+        self.lanes.abandon_all();
+        if let Some(parent) = self
+            .job
+            .parent
+            .as_ref()
+            .filter(|_| ending == Ending::Stopped)
+        {
+            parent.is_stopped();
         }
     }
 
     fn is_stopped(&mut self, cx: &mut Context<'_>) -> bool {
-        // With its budget spent, a tokio channel would hide a signal that has already come.
-        if (self.stop.as_mut()).is_some_and(|stop| pin!(unconstrained(stop)).poll(cx).is_ready()) {
-            self.stop_now();
-        }
-        self.stop.is_none()
-    }
-
-    fn stop_now(&mut self) {
-        if self.stop.take().is_some() {
+        if self.stop.comes(cx) {
             self.lanes.close_all();
         }
+        self.stop.has_come()
     }
 
-    fn skip(&mut self, input: Input<Item>) -> Step<Item> {
-        self.summary.count(&Outcome::<(), ()>::NotStarted);
-        Step::Skip(input)
+    fn skip<T, E>(&mut self, input: Input<Item>) -> Step<Item, T, E> {
+        let outcome = input.last_outcome();
+        self.summary.count(&outcome);
+        Step::Report((input, outcome))
     }
 
     fn tell_progress(&mut self, pace: Pace) {
         (self.on_progress)(Progress {
             counts: self.summary.counts,
-            total: self.total,
+            total: self.source.total,
+            set_aside: self.lanes.set_aside(),
             pace,
         });
-    }
-
-    fn pull(&mut self, cx: &mut Context<'_>) -> Poll<Option<Input<Item>>> {
-        if self.is_exhausted {
-            return Poll::Ready(None);
-        }
-        let item = std::task::ready!(self.items.poll_input(cx));
-        self.is_exhausted = item.is_none();
-        let index = self.pulled;
-        self.pulled += 1;
-        Poll::Ready(item.map(|item| Input { index, item }))
     }
 }

@@ -2,11 +2,9 @@
 
 use std::fmt;
 use std::pin::Pin;
-use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use futures_util::stream::{FuturesUnordered, Stream, StreamExt};
-use tokio::task::futures::TaskLocalFuture;
 use tokio::time::{Instant, Sleep, sleep_until};
 
 use crate::batch::inputs::Inputs;
@@ -15,7 +13,7 @@ use crate::batch::outcome::Outcome;
 use crate::batch::progress::Progress;
 use crate::batch::scheduler::{Entry, Scheduler, Started, Step};
 use crate::batch::summary::{Counts, Ending};
-use crate::pace::call::{CALL, Call};
+use crate::pace::scope::{self, Frame, Scoped};
 
 /// Calls that are ready at once would otherwise keep the task from ever yielding.
 const OUTCOMES_BETWEEN_YIELDS: u32 = 256;
@@ -68,6 +66,11 @@ impl<I, Item, P, S, F, Fut, L> Outcomes<I, Item, P, S, F, Fut, L> {
         self.scheduler.summary().throttled
     }
 
+    /// How many inputs have been called again, under [`requeue`](super::Batch::requeue).
+    pub fn requeued(&self) -> usize {
+        self.scheduler.summary().requeued
+    }
+
     /// How many [`lanes`](super::Batch::lanes) have given up.
     pub fn lanes_given_up(&self) -> usize {
         self.scheduler.summary().lanes_given_up
@@ -96,25 +99,32 @@ where
     Fut: Future<Output = Result<Option<T>, E>>,
 {
     pub(super) fn poll_entry(&mut self, cx: &mut Context<'_>) -> Poll<Option<Entry<Item, T, E>>> {
-        if self.since_yield == OUTCOMES_BETWEEN_YIELDS {
-            self.since_yield = 0;
-            cx.waker().wake_by_ref();
+        if self.has_run_long(cx) {
             return Poll::Pending;
         }
         let entry = self.advance(cx);
-        self.since_yield = if entry.is_ready() {
-            self.since_yield + 1
-        } else {
-            0
-        };
+        self.since_yield *= u32::from(entry.is_ready());
         entry
+    }
+
+    /// Counts one more call, and if it is time to yield, has the task woken.
+    fn has_run_long(&mut self, cx: &Context<'_>) -> bool {
+        self.since_yield = (self.since_yield + 1) % OUTCOMES_BETWEEN_YIELDS;
+        if self.since_yield == 0 {
+            cx.waker().wake_by_ref();
+        }
+        self.since_yield == 0
     }
 
     fn advance(&mut self, cx: &mut Context<'_>) -> Poll<Option<Entry<Item, T, E>>> {
         loop {
             // Before each start, so that nothing starts behind an error that is already there.
             if let Poll::Ready(Some((started, result))) = self.in_flight.poll_next_unpin(cx) {
-                return Poll::Ready(Some(self.scheduler.finish(started, result)));
+                match self.scheduler.finish(started, result, Instant::now) {
+                    Some(entry) => return Poll::Ready(Some(entry)),
+                    None if self.has_run_long(cx) => return Poll::Pending,
+                    None => continue,
+                }
             }
             match self.scheduler.step(cx, Instant::now()) {
                 Step::Start(started) => self.start(started),
@@ -124,7 +134,7 @@ where
                 }
                 Step::Wait(Some(until)) => ready!(self.poll_timer(until, cx)),
                 Step::Wait(None) => return Poll::Pending,
-                Step::Skip(input) => return Poll::Ready(Some((input, Outcome::NotStarted))),
+                Step::Report(entry) => return Poll::Ready(Some(entry)),
                 Step::Done => return Poll::Ready(None),
             }
         }
@@ -132,11 +142,10 @@ where
 
     fn start(&mut self, started: Started<Item>) {
         // The closure may make annotated calls before it returns its future.
-        let future = CALL.sync_scope(started.call.clone(), || {
-            (self.call)(started.input.item.clone())
-        });
+        let mut frames = [Some(Frame::Call(started.call.clone()))];
+        let future = scope::within(&mut frames, || (self.call)(started.input.item.clone()));
         self.in_flight.push(Running {
-            future: CALL.scope(started.call.clone(), future),
+            future: Scoped::new(frames, future),
             started: Some(started),
         });
     }
@@ -175,7 +184,7 @@ impl<I, Item, P, S, F, Fut, L> fmt::Debug for Outcomes<I, Item, P, S, F, Fut, L>
 pin_project_lite::pin_project! {
     struct Running<Item, Fut> {
         #[pin]
-        future: TaskLocalFuture<Arc<Call>, Fut>,
+        future: Scoped<[Option<Frame>; 1], Fut>,
         started: Option<Started<Item>>,
     }
 }

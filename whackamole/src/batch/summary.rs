@@ -3,9 +3,11 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::fmt;
+use std::time::Duration;
 
 use crate::batch::outcome::{Outcome, Reason};
 use crate::pace::call::Cause;
+use crate::pace::patience::GiveUp;
 
 /// How many inputs had each [`Outcome`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -50,8 +52,8 @@ pub enum Ending {
     Completed,
     /// A call raised an error.
     Raised,
-    /// The limit of [`give_up_after`](super::Batch::give_up_after) was reached, or
-    /// [`adaptive`](super::Batch::adaptive) got no answer for as long as `max_pause`.
+    /// The limit of [`give_up_after`](super::Batch::give_up_after) was reached, or the server
+    /// answered nothing, or asked for too long a wait, by [`max_pause`](super::Batch::max_pause).
     ///
     /// With [`lanes`](super::Batch::lanes), that happened to at least one, and the others finished.
     GaveUp,
@@ -64,9 +66,40 @@ impl fmt::Display for Ending {
         f.pad(match self {
             Self::Completed => "completed",
             Self::Raised => "stopped by a raised error",
-            Self::GaveUp => "gave up after too many suppressed in a row",
+            Self::GaveUp => "gave up",
             Self::Stopped => "stopped on request",
         })
+    }
+}
+
+/// Why a batch or a lane gave up.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Surrender {
+    SuppressedInARow,
+    Hopeless(GiveUp),
+}
+
+impl fmt::Display for Surrender {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let rounded =
+            |time: Duration| humantime::format_duration(Duration::from_secs(time.as_secs()));
+        match *self {
+            Self::SuppressedInARow => f.write_str("after too many suppressed in a row"),
+            Self::Hopeless(GiveUp::Silence(time)) => {
+                write!(
+                    f,
+                    "after {} with no answer (`max_pause` sets how long to wait)",
+                    rounded(time)
+                )
+            }
+            Self::Hopeless(GiveUp::LongWait(wait)) => {
+                write!(
+                    f,
+                    "as the server asks for a wait of {}, which is above `max_pause`",
+                    rounded(wait)
+                )
+            }
+        }
     }
 }
 
@@ -78,7 +111,10 @@ pub(super) struct Summary {
     pub(super) ending: Ending,
     /// The index of the first input that raised, and its failure if that is another client's.
     pub(super) first_raised: Option<(usize, Option<Cause>)>,
+    /// The first, with lanes.
+    pub(super) surrender: Option<Surrender>,
     pub(super) lanes_given_up: usize,
+    pub(super) requeued: usize,
     pub(super) attempts: u64,
     pub(super) throttled: u64,
 }
@@ -90,7 +126,9 @@ impl Summary {
             reasons: BTreeMap::new(),
             ending: Ending::Completed,
             first_raised: None,
+            surrender: None,
             lanes_given_up: 0,
+            requeued: 0,
             attempts: 0,
             throttled: 0,
         }
@@ -137,15 +175,20 @@ impl fmt::Display for Summary {
         if counts.not_started > 0 {
             write!(f, ", {} not started", counts.not_started)?;
         }
-        match self.lanes_given_up {
-            0 => {}
-            1 => f.write_str("; 1 lane gave up")?,
-            lanes => write!(f, "; {lanes} lanes gave up")?,
+        match (self.lanes_given_up, self.surrender) {
+            (0, _) => {}
+            (1, Some(why @ Surrender::Hopeless(_))) => write!(f, "; 1 lane gave up {why}")?,
+            (1, _) => f.write_str("; 1 lane gave up")?,
+            (lanes, Some(why @ Surrender::Hopeless(_))) => {
+                write!(f, "; {lanes} lanes gave up, the first {why}")?
+            }
+            (lanes, _) => write!(f, "; {lanes} lanes gave up")?,
         }
-        match self.ending {
-            Ending::Completed => Ok(()),
-            Ending::GaveUp if self.lanes_given_up > 0 => Ok(()),
-            ending => write!(f, "; {ending}"),
+        match (self.ending, self.surrender) {
+            (Ending::Completed, _) => Ok(()),
+            (Ending::GaveUp, _) if self.lanes_given_up > 0 => Ok(()),
+            (Ending::GaveUp, Some(why)) => write!(f, "; gave up {why}"),
+            (ending, _) => write!(f, "; {ending}"),
         }
     }
 }

@@ -1,13 +1,18 @@
-//! The lanes that wait at their gates, until a time or until the gate wakes them.
+//! The lanes that wait, until a time or until the gate wakes them.
 
 use std::collections::{BTreeSet, HashMap};
+use std::sync::atomic::{
+    AtomicBool,
+    Ordering::{Acquire, Release},
+};
 use std::sync::{Arc, Mutex};
 use std::task::{Wake, Waker};
 
 use tokio::time::Instant;
 
 use crate::batch::keys::LaneId;
-use crate::pace::shared::{Shared, lock};
+use crate::pace::call::Job;
+use crate::pace::wait::lock;
 
 pub(super) struct Waiting {
     by_time: BTreeSet<(Instant, LaneId)>,
@@ -17,26 +22,31 @@ pub(super) struct Waiting {
 
 struct Woken {
     lanes: Mutex<BTreeSet<LaneId>>,
-    batch: Arc<Shared>,
+    has_any: AtomicBool,
+    job: Arc<Job>,
 }
 
 struct LaneWaker(LaneId, Arc<Woken>);
 
 impl Wake for LaneWaker {
     fn wake(self: Arc<Self>) {
-        lock(&self.1.lanes).insert(self.0);
-        self.1.batch.scheduler.wake();
+        let mut lanes = lock(&self.1.lanes);
+        lanes.insert(self.0);
+        self.1.has_any.store(true, Release);
+        drop(lanes);
+        self.1.job.runner.wake();
     }
 }
 
 impl Waiting {
-    pub(super) fn new(batch: Arc<Shared>) -> Self {
+    pub(super) fn new(job: Arc<Job>) -> Self {
         Self {
             by_time: BTreeSet::new(),
             by_lane: HashMap::new(),
             woken: Arc::new(Woken {
                 lanes: Mutex::default(),
-                batch,
+                has_any: AtomicBool::new(false),
+                job,
             }),
         }
     }
@@ -45,35 +55,39 @@ impl Waiting {
         Arc::new(LaneWaker(lane, self.woken.clone())).into()
     }
 
-    pub(super) fn insert(&mut self, lane: LaneId, until: Instant) {
-        self.by_lane.insert(lane, until);
-        self.by_time.insert((until, lane));
+    pub(super) fn insert(&mut self, lane: LaneId, until: Option<Instant>) {
+        self.by_lane.extend(until.map(|until| (lane, until)));
+        self.by_time.extend(until.map(|until| (until, lane)));
     }
 
-    /// Returns whether it was waiting.
-    pub(super) fn remove(&mut self, lane: LaneId) -> bool {
-        (self.by_lane.remove(&lane)).is_some_and(|until| self.by_time.remove(&(until, lane)))
+    pub(super) fn remove(&mut self, lane: LaneId) {
+        // Most batches never wait, and need not pay for the hash.
+        if !self.by_lane.is_empty() {
+            if let Some(until) = self.by_lane.remove(&lane) {
+                self.by_time.remove(&(until, lane));
+            }
+        }
     }
 
     /// When the next is due, which for one that was woken is `now`.
     pub(super) fn next_due(&self, now: Instant) -> Option<Instant> {
-        let &(until, _) = self.by_time.first()?;
-        Some(if lock(&self.woken.lanes).is_empty() {
-            until
-        } else {
-            now
-        })
+        if self.woken.has_any.load(Acquire) {
+            return Some(now);
+        }
+        Some(self.by_time.first()?.0)
     }
 
     pub(super) fn pop_due(&mut self, now: Instant) -> Option<LaneId> {
-        loop {
-            let &(until, first) = self.by_time.first()?;
-            let lane = (until <= now)
-                .then_some(first)
-                .or_else(|| lock(&self.woken.lanes).pop_first())?;
-            if self.remove(lane) {
-                return Some(lane);
+        let lane = match self.by_time.first() {
+            Some(&(until, lane)) if until <= now => lane,
+            _ if self.woken.has_any.load(Acquire) => {
+                let mut woken = lock(&self.woken.lanes);
+                self.woken.has_any.store(woken.len() > 1, Release);
+                woken.pop_first()?
             }
-        }
+            _ => return None,
+        };
+        self.remove(lane);
+        Some(lane)
     }
 }

@@ -45,7 +45,7 @@ pub(crate) fn spent_quota_wait(headers: &HeaderMap, now: SystemTime) -> Option<D
 }
 
 /// How many more requests the tightest quota allows.
-#[cfg(feature = "batch")]
+#[cfg(feature = "gate")]
 #[expect(
     clippy::cast_possible_truncation,
     clippy::cast_sign_loss,

@@ -49,7 +49,6 @@ pub(super) fn is_throttled(
 }
 
 /// Whether the server says that asking again is of no use, as Stripe's and `OpenAI`'s do.
-#[cfg(any(feature = "batch", feature = "retry"))]
 pub(crate) fn declines_a_retry(headers: &HeaderMap) -> bool {
     headers.iter().any(|(name, value)| {
         name.as_str().ends_with("-should-retry") && text(value).eq_ignore_ascii_case("false")

@@ -1,127 +1,241 @@
-//! One call of a batch, which its errors and its replies reach through a task-local.
+//! One call of a job, which its errors and its replies reach through the scope that it runs in.
 
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
-use std::time::SystemTime;
+use std::time::Duration;
 
+use futures_util::task::AtomicWaker;
 use reqwest::StatusCode;
-use reqwest::header::HeaderMap;
 
-use crate::failure::asked_wait::{remaining_quota, spent_quota_wait};
 use crate::failure::found::Failure;
 use crate::failure::kind::ErrorKind;
-use crate::pace::attempt::{Attempt, Reply};
+use crate::pace::attempt::{Record, Symptom};
 use crate::pace::gate::Gate;
-use crate::pace::shared::lock;
-
-tokio::task_local! {
-    pub(crate) static CALL: Arc<Call>;
-}
+use crate::pace::pacer::Pace;
+use crate::pace::seat::{End, Seat};
+use crate::pace::wait::lock;
 
 pub(crate) type Cause = (ErrorKind, Option<StatusCode>);
+
+/// What a job's calls tell whoever runs them.
+#[derive(Default)]
+pub(crate) struct Job {
+    /// The call that this job runs in.
+    pub(crate) parent: Option<Arc<Call>>,
+    pub(crate) attempts: AtomicU64,
+    pub(crate) throttled: AtomicU64,
+    /// The retries and the nested jobs that a stop would end.
+    pub(crate) stoppable: AtomicUsize,
+    pub(crate) is_stopped: AtomicBool,
+    /// Whether a stop did end one.
+    pub(crate) was_cut_short: AtomicBool,
+    /// A pause that the progress callback has not heard of.
+    pub(crate) new_pause: Mutex<Option<Pace>>,
+    /// A call on another task or thread says through this that there is news.
+    pub(crate) runner: AtomicWaker,
+}
+
+/// Counts as `stoppable` while it lives.
+pub(crate) struct Stoppable(Arc<Job>);
+
+impl Stoppable {
+    pub(crate) fn within(call: &Call) -> Self {
+        // From now on the runner must watch a stop signal that cannot wake it.
+        if call.job.stoppable.fetch_add(1, Relaxed) == 0 {
+            call.job.runner.wake();
+        }
+        Self(call.job.clone())
+    }
+}
+
+impl Drop for Stoppable {
+    fn drop(&mut self) {
+        self.0.stoppable.fetch_sub(1, Relaxed);
+    }
+}
+
+/// An error that a policy suppressed.
+#[derive(Clone, Copy)]
+pub(crate) struct Suppressed {
+    pub(crate) cause: Cause,
+    pub(crate) symptom: Option<Symptom>,
+    pub(crate) is_transient: bool,
+    pub(crate) asked: Option<Duration>,
+}
 
 /// What policies made of a call's errors.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Verdict {
     /// The latest error, if it was suppressed.
-    pub(crate) suppressed: Option<Cause>,
+    pub(crate) suppressed: Option<Suppressed>,
     /// The latest failure, if it was raised, and came from an error whose message may hold secrets.
     pub(crate) foreign: Option<Cause>,
 }
 
 pub(crate) struct Call {
-    pub(crate) gate: Arc<Gate>,
+    pub(crate) job: Arc<Job>,
+    /// The job's own.
+    pub(crate) gate: Gate,
     state: Mutex<State>,
 }
 
 struct State {
-    attempt: Attempt,
-    /// The worst that the attempt has met. `None` while it is in flight.
-    reply: Option<Reply>,
-    faults_in_a_row: u32,
+    seats: Seats,
     verdict: Verdict,
+    /// Whether the turn was given to a retry.
+    is_retry: bool,
+    was_throttled: bool,
+}
+
+/// At the job's own gate, and at one that it shares.
+pub(crate) struct Seats {
+    pub(crate) own: Seat,
+    pub(crate) shared: Option<Seat>,
 }
 
 impl Call {
-    pub(crate) fn new(gate: Arc<Gate>, attempt: Attempt) -> Arc<Self> {
-        let state = Mutex::new(State {
-            attempt,
-            reply: None,
-            faults_in_a_row: 0,
-            verdict: Verdict::default(),
-        });
-        Arc::new(Self { gate, state })
+    pub(crate) fn new(job: Arc<Job>, seats: Seats) -> Arc<Self> {
+        job.attempts.fetch_add(1, Relaxed);
+        Arc::new(Self {
+            job,
+            gate: seats.own.gate.clone(),
+            state: Mutex::new(State {
+                seats,
+                verdict: Verdict::default(),
+                is_retry: false,
+                was_throttled: false,
+            }),
+        })
     }
 
-    /// `None` outside a batch.
-    pub(crate) fn current() -> Option<Arc<Self>> {
-        CALL.try_with(Arc::clone).ok()
-    }
-
-    /// `send_checked` got a reply, which no policy or retry may ever see.
-    pub(crate) fn received(&self, status: StatusCode, headers: &HeaderMap) {
-        let now = SystemTime::now();
-        let wait = match Failure::from_status(status).map(|it| it.with_headers(headers)) {
-            Some(failure) if Reply::of(&failure) == Reply::Answered => None,
-            Some(failure) => failure.retry_after(),
-            None => spent_quota_wait(headers, now),
-        };
-        if let Some(wait) = wait {
-            self.gate.pause(wait);
-        }
-        let is_adaptive = self.gate.batch.pacing.is_adaptive;
-        if let Some(left) = is_adaptive.then(|| remaining_quota(headers, now)).flatten() {
-            self.gate.hear_quota(left);
-        }
-    }
-
-    /// A retry, its policy and an outer policy may all see one failure, so only a worse one is news.
-    pub(crate) fn failed(&self, failure: &Failure<'_>) {
-        let reply = Reply::of(failure);
+    /// Tells both seats. A pause that begins at the job's own gate holds the gates around it too.
+    pub(super) fn tell(&self, event: impl Fn(&mut Seat) -> Option<Pace>) {
         let mut state = lock(&self.state);
-        if Some(reply) <= state.reply {
-            return;
+        let paused = event(&mut state.seats.own);
+        if let Some(shared) = &mut state.seats.shared {
+            event(shared);
         }
-        let (attempt, lands) = (state.attempt, state.reply.replace(reply).is_none());
-        state.faults_in_a_row = (state.faults_in_a_row + 1) * u32::from(reply == Reply::Faulted);
         drop(state);
-
-        if let Some(wait) = failure.retry_after().filter(|_| reply > Reply::Answered) {
-            self.gate.pause(wait);
+        if let Some(pace) = paused {
+            self.spread(pace);
         }
-        self.gate.hear(attempt, Some(reply), lands);
     }
 
-    pub(crate) fn judged(&self, failure: Option<&Failure<'_>>, is_suppressed: bool) {
-        let cause = failure.map(|it| (it.kind(), it.status()));
+    fn spread(&self, pace: Pace) {
+        let wait = pace.pause.unwrap_or_default();
+        *lock(&self.job.new_pause) = Some(pace);
+        self.job.runner.wake();
+        let shared = (lock(&self.state).seats.shared.as_ref()).map(|it| it.gate.clone());
+        if let Some(gate) = shared {
+            gate.pause_for(wait);
+        }
+        if let Some(parent) = &self.job.parent {
+            if let Some(pace) = parent.gate.pause_for(wait) {
+                parent.spread(pace);
+            }
+        }
+    }
+
+    /// A retry, its policy and an outer policy may all see one failure. It counts once.
+    pub(super) fn failed(&self, failure: &Failure<'_>) {
+        self.tell(|seat| seat.hear_failure(failure));
+        let mut state = lock(&self.state);
+        if state.seats.own.is_throttled() && !std::mem::replace(&mut state.was_throttled, true) {
+            self.job.throttled.fetch_add(1, Relaxed);
+        }
+    }
+
+    pub(super) fn judged(
+        &self,
+        failure: Option<&Failure<'_>>,
+        is_suppressed: bool,
+        is_transient: impl FnOnce() -> bool,
+    ) {
+        let cause = |it: &Failure<'_>| (it.kind(), it.status());
+        let suppressed = failure.filter(|_| is_suppressed).map(|failure| Suppressed {
+            cause: cause(failure),
+            symptom: Symptom::of(failure),
+            is_transient: is_transient(),
+            asked: failure.retry_after(),
+        });
         let verdict = &mut lock(&self.state).verdict;
-        verdict.suppressed = cause.filter(|_| is_suppressed);
+        verdict.suppressed = suppressed;
         // An outer policy that finds nothing in the same error does not make it safe to print.
         if let Some(failure) = failure {
-            verdict.foreign = cause.filter(|_| failure.is_foreign && !is_suppressed);
+            verdict.foreign = (failure.is_foreign && !is_suppressed).then(|| cause(failure));
         }
     }
 
-    #[cfg(feature = "retry")]
-    pub(super) fn faults_in_a_row(&self) -> u32 {
-        lock(&self.state).faults_in_a_row
-    }
-
-    #[cfg(feature = "retry")]
-    pub(super) fn retried(&self, attempt: Attempt) {
+    /// A function's first attempt failed while the call held a retry's turn. So that retry had
+    /// succeeded, as when a call walks many pages.
+    pub(super) fn moved_on(&self) {
         let mut state = lock(&self.state);
-        let earlier = std::mem::replace(&mut state.attempt, attempt);
-        // A call may run several retried functions at once. It counts as one attempt in flight.
-        if state.reply.take().is_none() {
-            self.gate.hear(earlier, None, true);
+        if state.is_retry && state.seats.own.is_retrying() {
+            state.seats.own.vouch_for_turn();
         }
     }
 
-    /// An error that nobody saw on its way says nothing of the server.
-    pub(crate) fn finish(&self, is_ok: bool) -> Verdict {
-        let mut state = lock(&self.state);
-        if state.reply.replace(Reply::Throttled).is_none() {
-            (self.gate).hear(state.attempt, is_ok.then_some(Reply::Answered), true);
+    /// Ends the attempt, and gives the seats in which to wait for the next.
+    pub(super) fn next_seats(&self) -> Seats {
+        self.tell(|seat| seat.end(End::Failed));
+        let Seats { own, shared } = &lock(&self.state).seats;
+        Seats {
+            own: own.next(),
+            shared: shared.as_ref().map(Seat::next),
         }
-        state.verdict
+    }
+
+    /// A call may run several retried functions at once. It counts as one attempt in flight.
+    pub(super) fn retried(&self, seats: Seats) {
+        self.job.attempts.fetch_add(1, Relaxed);
+        let mut state = lock(&self.state);
+        (state.is_retry, state.was_throttled) = (true, false);
+        let _earlier = std::mem::replace(&mut state.seats, seats);
+        drop(state);
+    }
+
+    pub(super) fn hand_over(&self, inner: &mut Seat) {
+        if let Some(shared) = &mut lock(&self.state).seats.shared {
+            shared.hand_over(inner);
+        }
+    }
+
+    pub(super) fn record(&self) -> Record {
+        lock(&self.state).seats.own.record
+    }
+
+    pub(super) fn longest_pause(&self) -> Duration {
+        let Seats { own, shared } = &lock(&self.state).seats;
+        let shared = shared.as_ref().map(|it| it.gate.longest_pause());
+        own.gate.longest_pause().max(shared.unwrap_or_default())
+    }
+
+    /// Whether the job's gate was closed. The job is then not complete.
+    pub(crate) fn is_stopped(&self) -> bool {
+        let is_closed = self.gate.is_closed();
+        if is_closed {
+            self.job.was_cut_short.store(true, Relaxed);
+        }
+        is_closed
+    }
+
+    /// `has_value` is `None` for an error. A `None` that no policy made is an answer too.
+    pub(crate) fn finish(&self, has_value: Option<bool>) -> (Verdict, Record) {
+        let mut state = lock(&self.state);
+        let end = match (has_value, state.verdict.suppressed) {
+            (Some(true), _) | (Some(false), None) => End::Succeeded,
+            (Some(false), Some(error)) => End::Suppressed(error.symptom),
+            (None, _) => End::Failed,
+        };
+        if let Some(shared) = &mut state.seats.shared {
+            shared.end(end);
+        }
+        let paused = state.seats.own.end(end);
+        let finished = (state.verdict, state.seats.own.record);
+        drop(state);
+        if let Some(pace) = paused {
+            self.spread(pace);
+        }
+        finished
     }
 }

@@ -1,104 +1,106 @@
 //! Those who wait at a gate, in order of arrival.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 use std::task::Waker;
+use std::time::Duration;
 
-use crate::pace::pacer::Need;
+use crate::pace::headroom::Headroom;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Ticket(i64);
-
-struct Waiter {
-    ticket: Ticket,
-    waker: Waker,
-    need: Need,
-}
+pub(super) struct Ticket(i64);
 
 #[derive(Default)]
 pub(super) struct Line {
     tickets: i64,
-    waiters: VecDeque<Waiter>,
-    /// Retries in their backoff. They have not arrived yet, but a stop must wake them.
-    resting: BTreeMap<Ticket, Waker>,
+    waiters: BTreeMap<Ticket, (Waker, Headroom)>,
+    /// When the first in line was told to look, if it has not yet.
+    called_at: Option<Duration>,
+    /// Those who wait for something else, but must hear if the gate closes.
+    watchers: BTreeMap<Ticket, Waker>,
 }
 
 impl Line {
-    /// How many are ahead of this ticket, or `None` if it is not in line.
-    pub(super) fn position(&self, ticket: Option<Ticket>) -> Option<usize> {
-        self.waiters
-            .binary_search_by_key(&ticket?, |it| it.ticket)
-            .ok()
-    }
-
     pub(super) fn len(&self) -> usize {
         self.waiters.len()
     }
 
-    pub(super) fn first_need(&self) -> Option<Need> {
-        Some(self.waiters.front()?.need)
+    pub(super) fn is_empty(&self) -> bool {
+        self.waiters.is_empty()
     }
 
-    /// Joins at the back, unless the ticket is in line already.
-    pub(super) fn wait(&mut self, ticket: &mut Option<Ticket>, need: Need, waker: Waker) {
-        if let Some(position) = self.position(*ticket) {
-            self.waiters[position].waker = waker;
-            return;
+    /// Keeps a place that was held before, so that one who was passed over goes next.
+    pub(super) fn ticket(&mut self, held: &mut Option<Ticket>) -> Ticket {
+        *held.get_or_insert_with(|| {
+            self.tickets += 1;
+            Ticket(self.tickets)
+        })
+    }
+
+    /// Exchanges the ticket for one ahead of all the others.
+    pub(super) fn jump(&mut self, held: &mut Option<Ticket>) {
+        if held.is_none_or(|it| it.0 > 0) {
+            self.leave(held.take());
+            // Negated, it is still unique, and sorts first.
+            *held = Some(Ticket(-self.ticket(&mut None).0));
         }
-        self.leave(ticket.take());
-        let ticket = *ticket.insert(self.new_ticket());
-        self.waiters.push_back(Waiter {
-            ticket,
-            waker,
-            need,
-        });
     }
 
-    /// Goes to the front, from wherever the ticket stands.
-    pub(super) fn jump(&mut self, ticket: &mut Option<Ticket>, need: Need, waker: Waker) {
-        self.leave(ticket.take());
-        // Negated, it is still unique, and sorts first.
-        let ticket = *ticket.insert(Ticket(-self.new_ticket().0));
-        self.waiters.push_front(Waiter {
-            ticket,
-            waker,
-            need,
-        });
+    /// How many are ahead of the ticket at most, and what the first of them waits for.
+    pub(super) fn ahead_of(&self, ticket: Ticket) -> Option<(u32, Headroom)> {
+        let (first, &(_, headroom)) = self.waiters.first_key_value().filter(|it| *it.0 < ticket)?;
+        let others = self.len() - usize::from(self.waiters.contains_key(&ticket));
+        let ahead = usize::try_from(ticket.0 - first.0).map_or(others, |it| it.min(others));
+        Some((ahead.try_into().unwrap_or(u32::MAX), headroom))
     }
 
-    #[cfg(feature = "retry")]
-    pub(super) fn rest(&mut self, ticket: &mut Option<Ticket>, waker: Waker) {
-        let ticket = *ticket.get_or_insert_with(|| self.new_ticket());
-        self.resting.insert(ticket, waker);
+    pub(super) fn called_at(&self) -> Option<Duration> {
+        self.called_at
+    }
+
+    pub(super) fn wait(&mut self, ticket: Ticket, headroom: Headroom, waker: Waker) {
+        self.waiters.insert(ticket, (waker, headroom));
+        if self.ahead_of(ticket).is_none() {
+            self.called_at = None;
+        }
+    }
+
+    pub(super) fn watch(&mut self, ticket: Ticket, waker: Waker) {
+        self.watchers.insert(ticket, waker);
     }
 
     pub(super) fn leave(&mut self, ticket: Option<Ticket>) {
-        match self.position(ticket) {
-            Some(position) => drop(self.waiters.remove(position)),
-            None => drop(ticket.and_then(|it| self.resting.remove(&it))),
+        let Some(ticket) = ticket else { return };
+        if self
+            .waiters
+            .first_key_value()
+            .is_some_and(|it| *it.0 == ticket)
+        {
+            self.called_at = None;
+        }
+        if self.waiters.remove(&ticket).is_none() {
+            self.watchers.remove(&ticket);
         }
     }
 
-    /// Sends the first `count` away. Each joins at the back when it is next polled.
-    pub(super) fn dismiss(&mut self, count: usize) {
-        self.waiters.drain(..count).for_each(|it| it.waker.wake());
+    /// Sends away all who are ahead of the ticket. Each comes back when it is next polled.
+    pub(super) fn pass_over(&mut self, ticket: Ticket) {
+        while let Some(first) = self.waiters.first_entry().filter(|it| *it.key() < ticket) {
+            first.remove().0.wake();
+            self.called_at = None;
+        }
     }
 
-    pub(super) fn wake_first(&self) {
-        self.waiters
-            .iter()
-            .take(1)
-            .for_each(|it| it.waker.wake_by_ref());
+    pub(super) fn call_first(&mut self, now: Duration) {
+        if let (Some((_, (waker, _))), None) = (self.waiters.first_key_value(), self.called_at) {
+            self.called_at = Some(now);
+            waker.wake_by_ref();
+        }
     }
 
     pub(super) fn wake_all(&self) {
-        let waiting = self.waiters.iter().map(|it| &it.waker);
+        let waiting = self.waiters.values().map(|it| &it.0);
         waiting
-            .chain(self.resting.values())
+            .chain(self.watchers.values())
             .for_each(Waker::wake_by_ref);
-    }
-
-    fn new_ticket(&mut self) -> Ticket {
-        self.tickets += 1;
-        Ticket(self.tickets)
     }
 }

@@ -1,59 +1,80 @@
-//! Measures how many answers a server gives a second, and how many seconds each takes.
+//! Measures how many requests a server serves a second, and how many seconds an answer takes.
 
-use tokio::time::Instant;
+use std::collections::VecDeque;
 
-/// How long an answer counts, unless answers take longer than that.
-const MEMORY: f64 = 0.5;
+use crate::pace::attempt::Symptom;
+
+/// A rate is measured over this many replies and one round trip at least, so that chance evens out.
+const LEAST_SERVED: f64 = 16.0;
+/// How many replies count as recent.
+pub(super) const RECENT: usize = 16;
+/// Bounds the memory, and the time that a measure takes.
+const MOST_REMEMBERED: usize = 256;
 /// A first burst is spread over at least this long, since it only shows what was saved up.
 const LEAST_SPAN: f64 = 0.1;
 /// How many answers the latency is averaged over.
 const LATENCY_MEMORY: f64 = 8.0;
 
+#[derive(Default)]
 pub(super) struct Meter {
-    started: Instant,
-    updated: Instant,
-    /// Each fades exponentially with its age.
+    started: Option<f64>,
+    /// When each came, the latest first.
+    replies: VecDeque<(f64, Option<Symptom>)>,
     answers: f64,
     latency: Option<f64>,
 }
 
 impl Meter {
-    pub(super) fn new(now: Instant) -> Self {
-        Self {
-            started: now,
-            updated: now,
-            answers: 0.0,
-            latency: None,
+    pub(super) fn count(&mut self, symptom: Option<Symptom>, began: f64, now: f64) {
+        self.started.get_or_insert(began);
+        self.replies.truncate(MOST_REMEMBERED - 1);
+        self.replies.push_front((now, symptom));
+        if symptom.is_none() {
+            self.answers += 1.0;
+            let latency = self.latency.get_or_insert(now - began);
+            *latency += (now - began - *latency) / LATENCY_MEMORY;
         }
-    }
-
-    pub(super) fn answered(&mut self, began: Instant, now: Instant) {
-        (self.answers, self.updated) = (self.answers_at(now) + 1.0, now);
-        let took = (now - began).as_secs_f64();
-        let latency = self.latency.get_or_insert(took);
-        *latency += (took - *latency) / LATENCY_MEMORY;
     }
 
     pub(super) fn latency(&self) -> Option<f64> {
         self.latency
     }
 
-    /// The best guess so far, which a short run can only extrapolate.
-    pub(super) fn rate(&self, now: Instant) -> f64 {
-        let span = (now - self.started).as_secs_f64().max(LEAST_SPAN);
-        self.lasting_rate(now) / (1.0 - (-span / self.memory()).exp())
+    pub(super) fn answers(&self) -> f64 {
+        self.answers
     }
 
-    /// The rate that the server has shown it can keep up.
-    pub(super) fn lasting_rate(&self, now: Instant) -> f64 {
-        self.answers_at(now) / self.memory()
+    /// The time of the last reply.
+    pub(super) fn now(&self) -> f64 {
+        self.replies.front().map_or(0.0, |it| it.0)
     }
 
-    fn answers_at(&self, now: Instant) -> f64 {
-        self.answers * (-(now - self.updated).as_secs_f64() / self.memory()).exp()
+    /// How many of the recent replies were failures.
+    pub(super) fn recent_failures(&self) -> usize {
+        self.replies
+            .iter()
+            .take(RECENT)
+            .filter(|it| it.1.is_some())
+            .count()
     }
 
-    fn memory(&self) -> f64 {
-        MEMORY.max(self.latency.unwrap_or_default())
+    /// The recent rate of the requests that got past a limit which refuses with `refusal`.
+    pub(super) fn goodput(&self, refusal: Symptom) -> f64 {
+        let (now, latency) = (self.now(), self.latency.unwrap_or_default());
+        let mut served = 0.0;
+        for &(at, symptom) in &self.replies {
+            if served >= LEAST_SERVED && now - at >= latency && at < now {
+                return served / (now - at);
+            }
+            served += f64::from(symptom != Some(refusal));
+        }
+        let since_start = (now - self.started.unwrap_or_default()).max(LEAST_SPAN);
+        match self.replies.get(MOST_REMEMBERED - 1) {
+            // More replies came in one round trip than are remembered.
+            Some(&(oldest, _)) if since_start > 2.0 * latency && oldest < now => {
+                served / (now - oldest)
+            }
+            _ => served.max(self.answers) / since_start,
+        }
     }
 }

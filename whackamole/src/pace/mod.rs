@@ -1,20 +1,60 @@
-//! When the next attempt of a batch may start.
+//! When the next attempt may start.
 //!
-//! A call finds its `gate` through `call`. The gate keeps a `line`, and asks its `pacer`, which is
-//! plain arithmetic that is handed the time.
+//! | Part | Files |
+//! |---|---|
+//! | The rule: arithmetic that is handed events and the time | `pacer` asks `pause`, `health`, `patience`, `window`, `headroom` and `rate`; that asks `congestion`, `noise`, `growth` and `meter` |
+//! | The gate: the rule behind a lock, and those who wait | `gate`, `line`, `clock`, `seat`, `wait` |
+//! | How running code finds its gates | `current`, `scope`, `call`, `again` |
+#![cfg_attr(
+    not(all(feature = "batch", feature = "retry")),
+    allow(dead_code, reason = "batches and retries each use their own parts")
+)]
 
-mod adaptive;
-pub(crate) mod alarm;
-mod attempt;
+#[cfg_attr(not(feature = "gate"), path = "current_without_gates.rs")]
+pub(crate) mod current;
+
+#[cfg(feature = "gate")]
+pub(crate) mod again;
+#[cfg(feature = "gate")]
+pub(crate) mod attempt;
+#[cfg(feature = "gate")]
 pub(crate) mod call;
+#[cfg(feature = "gate")]
+mod clock;
+#[cfg(feature = "gate")]
+mod congestion;
+#[cfg_attr(not(feature = "tracing"), path = "events_without_tracing.rs")]
+#[cfg(feature = "gate")]
+mod events;
+#[cfg(feature = "gate")]
 pub(crate) mod gate;
-mod limit;
-pub(crate) mod line;
+#[cfg(feature = "gate")]
+mod growth;
+#[cfg(feature = "gate")]
+pub(crate) mod headroom;
+#[cfg(feature = "gate")]
+pub(crate) mod health;
+#[cfg(feature = "gate")]
+mod line;
+#[cfg(feature = "gate")]
 mod meter;
-mod overload;
+#[cfg(feature = "gate")]
+mod noise;
+#[cfg(feature = "gate")]
 pub(crate) mod pacer;
+#[cfg(feature = "gate")]
+pub(crate) mod patience;
+#[cfg(feature = "gate")]
 mod pause;
+#[cfg(feature = "gate")]
+mod rate;
+#[cfg(feature = "gate")]
+pub(crate) mod scope;
+#[cfg(feature = "gate")]
+pub(crate) mod seat;
+#[cfg(feature = "gate")]
 pub(crate) mod settings;
-pub(crate) mod shared;
-#[cfg(feature = "retry")]
-pub(crate) mod turn;
+#[cfg(feature = "gate")]
+pub(crate) mod wait;
+#[cfg(feature = "gate")]
+mod window;

@@ -1,38 +1,23 @@
-//! When the next attempt may start: after the pause, at the rate, and with room in flight.
+//! When the next attempt may start. It is handed each event and the time, and asks the parts of the rule.
 
 use std::time::Duration;
 
-use tokio::time::Instant;
-
-use crate::pace::adaptive::Adaptive;
-use crate::pace::attempt::{Attempt, Reply};
+use crate::pace::attempt::{Attempt, Record, Symptom};
+use crate::pace::headroom::{Futility, Headroom, MOST_HEADROOM};
+use crate::pace::health::{Blame, Health};
+use crate::pace::patience::{GiveUp, Patience};
 use crate::pace::pause::Pause;
-use crate::pace::settings::Pacing;
+use crate::pace::rate::Rate;
+use crate::pace::settings::{Pacing, Role};
+use crate::pace::window::{INITIAL_WINDOW, Window};
 
 /// A timer fires up to this late. The schedule holds through that, or no rate above the timer's own
 /// could be reached.
 const TIMER_SLACK: Duration = Duration::from_millis(5);
 /// Room in flight is waited for this many round trips at most, since an attempt may be stalled.
-const ROUND_TRIPS_FOR_ROOM: u32 = 2;
-const UNKNOWN_ROUND_TRIP: Duration = Duration::from_millis(500);
-/// More would slow the job for the sake of ids that always fail.
-const MOST_PLACES: u32 = 4;
-
-/// What an attempt waits for.
-#[derive(Clone, Copy)]
-pub(super) struct Need {
-    /// At most this many others in flight.
-    room: usize,
-    /// This many of the rate's intervals since the last attempt.
-    slots: u32,
-}
-
-impl Need {
-    const NOTHING: Self = Self {
-        room: usize::MAX,
-        slots: 1,
-    };
-}
+const ROUND_TRIPS_FOR_ROOM: f64 = 2.0;
+/// In seconds, before the first answer.
+const UNKNOWN_ROUND_TRIP: f64 = 0.5;
 
 /// How a gate stands at one moment.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -41,170 +26,410 @@ pub(crate) struct Pace {
     pub(crate) pause: Option<Duration>,
 }
 
-pub(super) struct Pacer {
-    pacing: Pacing,
-    pause: Option<Pause>,
-    adaptive: Option<Box<Adaptive>>,
-    /// When the last attempt was due.
-    last_slot: Option<Instant>,
-    attempts: u64,
-    last_was_a_retry: bool,
-    in_flight: usize,
-    /// How many were in flight once the last first attempt had started.
-    crowd: usize,
+#[derive(Clone, Copy)]
+pub(super) enum Opening {
+    At(Duration),
+    /// Not before an attempt lands.
+    Full,
+}
+
+/// What `adaptive` adds.
+struct Control {
+    rate: Rate,
+    window: Window,
+    futility: Futility,
     /// What the last reply said was left of a quota, and the most that any did.
     quota: Option<(usize, usize)>,
 }
 
+pub(super) struct Pacer {
+    pub(super) pacing: Pacing,
+    pause: Option<Pause>,
+    control: Option<Box<Control>>,
+    health: Option<Box<Health>>,
+    patience: Patience,
+    gave_up: Option<GiveUp>,
+    has_answered: bool,
+    /// A 429 or an asked wait is no answer, but it shows that the URL is right.
+    has_refused: bool,
+    /// Whether this silence has been taken for a run of dead ids once already.
+    has_walked: bool,
+    /// Whether the very first attempt has landed.
+    is_first_back: bool,
+    /// When the last attempt was due.
+    last_slot: Option<Duration>,
+    attempts: u64,
+    in_flight: usize,
+    /// How many were in flight once the last first attempt had started.
+    usual_in_flight: usize,
+}
+
 impl Pacer {
     pub(super) fn new(pacing: Pacing) -> Self {
-        Self {
-            adaptive: (pacing.is_adaptive)
-                .then(|| Box::new(Adaptive::new(&pacing, Instant::now()))),
+        let mut pacer = Self {
             pacing,
             pause: None,
+            control: None,
+            health: None,
+            patience: Patience::default(),
+            gave_up: None,
+            has_answered: false,
+            has_refused: false,
+            has_walked: false,
+            is_first_back: false,
             last_slot: None,
             attempts: 0,
-            last_was_a_retry: false,
             in_flight: 0,
-            crowd: 0,
-            quota: None,
+            usual_in_flight: 0,
+        };
+        pacer.configure(pacing);
+        pacer
+    }
+
+    pub(super) fn configure(&mut self, pacing: Pacing) {
+        let is_unbounded = pacing.role == Role::Shared && pacing.concurrency == usize::MAX;
+        self.pacing = pacing;
+        self.health = (pacing.is_adaptive || pacing.requeues())
+            .then(|| Box::new(Health::new(pacing.requeues())));
+        self.control = pacing.is_adaptive.then(|| {
+            Box::new(Control {
+                rate: Rate::new(&pacing),
+                window: Window::new(if is_unbounded {
+                    INITIAL_WINDOW
+                } else {
+                    f64::INFINITY
+                }),
+                futility: Futility::default(),
+                quota: None,
+            })
+        });
+    }
+
+    /// Whether it learns from replies.
+    pub(super) fn is_watching(&self) -> bool {
+        self.health.is_some()
+    }
+
+    pub(super) fn needs_the_time(&self) -> bool {
+        self.is_watching() || self.pause.is_some() || !self.pacing.interval.is_zero()
+    }
+
+    /// Whether an attempt must come back to say that it succeeded.
+    pub(super) fn counts_in_flight(&self) -> bool {
+        self.is_watching()
+            || self.pacing.role != Role::Shared
+            || self.pacing.concurrency < usize::MAX
+    }
+
+    pub(super) fn attempts(&self) -> u64 {
+        self.attempts
+    }
+
+    pub(super) fn has_answered(&self) -> bool {
+        self.has_answered
+    }
+
+    pub(super) fn is_silent(&self) -> bool {
+        self.health.as_ref().is_some_and(|it| it.is_silent())
+    }
+
+    pub(super) fn refuses_probes(&self) -> bool {
+        self.health.as_ref().is_some_and(|it| it.refuses_probes())
+    }
+
+    pub(super) fn state_name(&self) -> &'static str {
+        match &self.control {
+            _ if self.gave_up.is_some() => "giving up",
+            _ if self.refuses_probes() => "silent",
+            _ if self.is_silent() => "probing",
+            Some(control) => control.rate.state_name(),
+            None => "open",
         }
     }
 
-    /// It asks for the time only if there has been a pause.
-    pub(super) fn pace(&self, now: impl FnOnce() -> Instant) -> Pace {
-        let pause = self.pause.map(|pause| pause.until - now());
+    pub(super) fn blame(&self, attempt: u64) -> Blame {
+        self.health
+            .as_ref()
+            .map_or(Blame::Unknown, |it| it.blame(attempt))
+    }
+
+    /// Only once the last attempt in flight has failed too.
+    pub(super) fn gave_up(&self, is_finished: bool) -> Option<GiveUp> {
+        let why = self
+            .gave_up
+            .or_else(|| self.patience.long_wait(is_finished));
+        why.filter(|_| self.in_flight == 0 && self.pacing.role != Role::Shared)
+    }
+
+    pub(super) fn pace(&self, now: Duration) -> Pace {
+        let probing = self.health.as_ref().and_then(|it| it.probing());
+        let pause = self.pause.map(|pause| pause.until.saturating_sub(now));
         Pace {
-            interval: self.interval(),
+            interval: self
+                .interval()
+                .max(probing.map(|it| Duration::from_secs_f64(it.1))),
             pause: pause.filter(|left| !left.is_zero()),
         }
     }
 
-    /// A server at its limit is full whenever a retry returns, since first attempts take each place
-    /// as it frees. So with each fault in a row, a retry takes the place of more of them.
-    pub(super) fn need_after(&self, faults: u32) -> Need {
-        if faults == 0 || self.adaptive.is_none() {
-            return Need::NOTHING;
-        }
-        let places = faults.min(MOST_PLACES);
-        Need {
-            room: self.crowd.saturating_sub(places as usize),
-            slots: if self.is_probing() { 1 } else { places },
-        }
+    /// Whether it holds nothing back, and has learnt nothing.
+    pub(super) fn is_at_rest(&self, now: Duration) -> bool {
+        let is_open = matches!(self.opening(Headroom::default()), Opening::At(at) if at <= now);
+        is_open
+            && self.patience.is_untouched()
+            && self
+                .control
+                .as_ref()
+                .is_none_or(|it| it.rate.limit().is_none())
+            && !(self.pacing.requeues() && self.has_answered)
     }
 
-    /// When an attempt may start. `None` is at any time.
-    pub(super) fn opens_at(&self, Need { room, slots }: Need) -> Option<Instant> {
+    pub(super) fn headroom(&self, faults_in_a_row: u32) -> Headroom {
+        let helps = |it: &Control| self.pacing.requeues() || !it.futility.is_proven();
+        Headroom(
+            faults_in_a_row.min(MOST_HEADROOM)
+                * u32::from(self.control.as_deref().is_some_and(helps)),
+        )
+    }
+
+    pub(super) fn opening(&self, Headroom(places): Headroom) -> Opening {
+        let is_full = self.pacing.role == Role::Shared && self.in_flight >= self.pacing.concurrency;
+        if is_full || self.gave_up.is_some() {
+            return Opening::Full;
+        }
         // A known quota is a better guide than the climb after a pause.
-        let climbed = if self.quota.is_some() {
-            0
-        } else {
-            self.in_flight
-        };
+        let has_quota = self.control.as_ref().is_some_and(|it| it.quota.is_some());
+        let climbed = if has_quota { 0 } else { self.in_flight };
         let paused = (self.pause).map(|pause| pause.opens_at(climbed, self.pacing.concurrency));
-        let room = (self.quota).map_or(room, |(left, _)| room.min(left.saturating_sub(1)));
-        let crowded = (self.last_slot.filter(|_| self.in_flight > room)).map(|last| {
-            let latency = self.adaptive.as_ref().and_then(|it| it.latency());
-            last + ROUND_TRIPS_FOR_ROOM * latency.unwrap_or(UNKNOWN_ROUND_TRIP)
-        });
-        paused.max(self.slot(slots)).max(crowded)
+        let held = match self.next_probe() {
+            Some(probe) => Some(probe).max(self.slot(1)),
+            None => self.slot(places.max(1)).max(self.room_at(places)),
+        };
+        Opening::At(paused.max(held).unwrap_or_default())
     }
 
-    pub(super) fn start(&mut self, is_first: bool, now: Instant) -> Attempt {
-        let slot = self.slot(1).filter(|&slot| now - slot <= TIMER_SLACK);
+    pub(super) fn start(&mut self, record: &Record, now: Duration) -> Attempt {
+        let slot = self
+            .slot(1)
+            .filter(|&slot| now.saturating_sub(slot) <= TIMER_SLACK);
         self.last_slot = Some(slot.unwrap_or(now));
-        self.in_flight += 1;
-        if is_first {
-            self.crowd = self.in_flight;
-        }
-        self.attempts += 1;
-        Attempt {
-            number: self.attempts - 1,
+        self.pause.take_if(|pause| pause.is_over(now));
+        self.in_flight += usize::from(self.counts_in_flight());
+        let attempt = Attempt {
+            number: self.attempts,
             began: now,
-            is_first,
-            follows_a_retry: std::mem::replace(&mut self.last_was_a_retry, !is_first),
+            in_flight: self.in_flight,
+            is_first: record.failures == 0,
+            // A server that has answered nobody has shown no input to be at fault.
+            strikes: record.strikes
+                + u32::from(record.also_unjudged) * u32::from(self.has_answered),
             was_spaced: slot.is_some(),
+            is_probe: self.is_silent(),
+        };
+        self.attempts += 1;
+        if attempt.is_first {
+            self.usual_in_flight = self.in_flight;
         }
+        let latency = self.latency().unwrap_or_default();
+        if let Some(health) = &mut self.health {
+            health.started(attempt, latency);
+        }
+        attempt
     }
 
-    pub(super) fn land(&mut self) {
+    pub(super) fn land(&mut self, attempt: Attempt) {
         self.in_flight -= 1;
+        self.is_first_back |= attempt.number == 0;
     }
 
-    /// Returns the new rate, if the reply cut it.
-    pub(super) fn hear(&mut self, attempt: Attempt, reply: Reply, now: Instant) -> Option<f64> {
-        let asked = self
-            .pause
-            .map(|pause| pause.until - now)
+    /// Returns the new rate, if it was cut.
+    pub(super) fn answered(&mut self, attempt: Attempt, now: Duration) -> Option<f64> {
+        let (began, seconds) = (attempt.began.as_secs_f64(), now.as_secs_f64());
+        if let Some(control) = &mut self.control {
+            control.futility.count(attempt, None);
+            control.rate.meter.count(None, began, seconds);
+            control.window.answered(attempt, seconds - began);
+        }
+        self.saw_an_answer(attempt.number, attempt.is_first, now);
+        let rate = &mut self.control.as_mut()?.rate;
+        (rate.answered(attempt, self.attempts)).then(|| rate.limit())?
+    }
+
+    /// The server was answering as of this attempt, which may have been another caller's.
+    pub(super) fn saw_an_answer(&mut self, number: u64, is_first: bool, now: Duration) {
+        (self.patience, self.gave_up) = (Patience::default(), None);
+        (self.has_answered, self.has_walked) = (true, false);
+        let Some(health) = &mut self.health else {
+            return;
+        };
+        let blackout = health.answered(number, is_first, self.attempts, now.as_secs_f64());
+        if let Some((blackout, control)) = blackout.zip(self.control.as_mut()) {
+            control.rate.resume(&blackout, self.attempts);
+            if blackout.symptom == Symptom::TimedOut {
+                control.window.start_again();
+            }
+        }
+    }
+
+    /// Returns the new rate, if it was cut.
+    pub(super) fn failed(
+        &mut self,
+        attempt: Attempt,
+        symptom: Symptom,
+        asked: Option<Duration>,
+        now: Duration,
+    ) -> Option<f64> {
+        if symptom == Symptom::Forbidden {
+            // Only inputs that can be set aside lose nothing by a doubt.
+            if !self.pacing.requeues() {
+                return self.answered(attempt, now);
+            }
+            // With no answer before them or to come, 403s are no ban.
+            if !self.has_answered && self.is_first_back && !self.is_silent() {
+                self.health.as_mut()?.take_for_an_answer(attempt.number);
+                return None;
+            }
+        }
+        let (began, seconds) = (attempt.began.as_secs_f64(), now.as_secs_f64());
+        let mut cut = None;
+        let is_news = !attempt.is_probe && self.blame(attempt.number) != Blame::Server;
+        self.has_refused |= symptom == Symptom::Throttled || asked.is_some();
+        if let Some(control) = &mut self.control {
+            control.futility.count(attempt, Some(symptom));
+        }
+        if let Some(control) = self.control.as_mut().filter(|_| is_news) {
+            control.rate.meter.count(Some(symptom), began, seconds);
+            if symptom == Symptom::TimedOut {
+                control.window.timed_out(seconds - began);
+            }
+            if control.rate.failed(attempt, symptom, self.attempts) {
+                cut = control.rate.limit();
+            }
+        }
+        if let Some(health) = &mut self.health {
+            let was_silent = health.is_silent();
+            health.failed(attempt, symptom, self.attempts, seconds);
+            if let Some(control) = self
+                .control
+                .as_mut()
+                .filter(|_| health.is_silent() && !was_silent)
+            {
+                control.rate.fell_silent(symptom);
+            }
+        }
+        self.spend_patience(attempt, symptom, asked, now);
+        cut
+    }
+
+    fn spend_patience(
+        &mut self,
+        attempt: Attempt,
+        symptom: Symptom,
+        asked: Option<Duration>,
+        now: Duration,
+    ) {
+        let is_silent = self.is_silent();
+        let too_long = asked.filter(|&it| it > self.pacing.longest_wait());
+        let is_news =
+            is_silent || (attempt.strikes == 0 && self.blame(attempt.number) == Blame::Unknown);
+        if !is_news || !(self.is_watching() || too_long.is_some()) {
+            return;
+        }
+        let between_probes = self
+            .pace(now)
+            .interval
+            .filter(|_| is_silent)
             .unwrap_or_default();
-        let adaptive = self.adaptive.as_mut()?;
-        if reply == Reply::Answered {
-            adaptive.answered(attempt, now);
-            return None;
+        self.patience
+            .failed(attempt, asked, between_probes, self.attempts, now);
+        if let Some(wait) = too_long {
+            self.patience.asked_too_long(wait);
         }
-        (adaptive.failed(attempt, reply, asked, self.attempts, now)).then(|| adaptive.rate())?
+        if let Some(pause) = self.pause {
+            self.patience.excuse_until(pause.until);
+        }
+        let patience = self.longest_silence();
+        let silence =
+            (self.patience.silence(patience)).filter(|_| is_silent || self.pacing.requeues());
+        match (self.pacing.role, &mut self.health) {
+            (Role::Shared, _) => {}
+            // Inputs start in order, so only walking on can tell a run of dead ids from an outage.
+            (Role::Owned, Some(health))
+                if silence.is_some()
+                    && symptom == Symptom::Crashed
+                    && self.has_answered
+                    && !self.has_walked =>
+            {
+                self.has_walked = true;
+                health.presume_dead_ids(symptom);
+            }
+            _ => self.gave_up = self.patience.long_wait(false).or(silence),
+        }
     }
 
-    /// Under `adaptive`, no more is sent than a quota has left. A spent one is whole after its pause.
+    fn longest_silence(&self) -> Duration {
+        (self.pacing).patience(
+            self.has_answered || self.has_refused,
+            self.patience.slowest(),
+        )
+    }
+
+    pub(super) fn idle(&mut self) {
+        self.patience.idle();
+    }
+
+    /// No more is sent than a quota has left. A spent one is whole after its pause.
     pub(super) fn hear_quota(&mut self, left: usize) {
-        let most = self.quota.map_or(left, |(_, most)| most.max(left));
-        self.quota = Some((if left == 0 { most } else { left }, most));
-    }
-
-    /// Returns by how much the pause grew.
-    pub(super) fn pause(&mut self, wait: Duration, now: Instant) -> Duration {
-        let pause = Pause::new(wait.min(self.pacing.max_pause), now);
-        let growth = pause.until - self.pause.map_or(now, |old| old.until.max(now));
-        if !growth.is_zero() {
-            self.pause = Some(pause);
+        if let Some(Control { quota, .. }) = self.control.as_deref_mut() {
+            let most = quota.map_or(left, |(_, most)| most.max(left));
+            *quota = Some((if left == 0 { most } else { left }, most));
         }
-        growth
     }
 
-    pub(super) fn is_hopeless(&self, now: Instant) -> bool {
-        self.adaptive.as_ref().is_some_and(|it| it.is_hopeless(now))
+    pub(super) fn pause(&mut self, wait: Duration, now: Duration) {
+        let pause = Pause::new(wait.min(self.pacing.longest_pause()), now);
+        if pause.until > self.pause.map_or(now, |old| old.until.max(now)) {
+            self.pause = Some(pause);
+            self.patience.excuse_until(pause.until);
+        }
+        if let Some((health, pause)) = self.health.as_mut().zip(self.pause) {
+            health.paused(pause.until.max(now).as_secs_f64());
+        }
     }
 
-    pub(super) fn is_at_rest(&self, now: impl FnOnce() -> Instant) -> bool {
-        let is_open = self.opens_at(Need::NOTHING).is_none_or(|at| at <= now());
-        is_open && self.adaptive.as_ref().is_none_or(|it| it.is_untroubled())
+    /// The last one goes out just as the patience ends.
+    fn next_probe(&self) -> Option<Duration> {
+        let due = Duration::from_secs_f64(self.health.as_ref()?.probing()?.0);
+        let end = self.patience.ends_at(self.longest_silence());
+        let end = end.filter(|&end| self.pacing.role != Role::Shared && Some(end) > self.last_slot);
+        Some(end.map_or(due, |end| end.min(due)))
     }
 
-    pub(super) fn is_probing(&self) -> bool {
-        self.adaptive.as_ref().is_some_and(|it| it.is_probing())
+    /// When to stop waiting for room in flight, if there is none.
+    fn room_at(&self, places: u32) -> Option<Duration> {
+        let control = self.control.as_ref()?;
+        let mut most = control
+            .window
+            .size()
+            .min(control.quota.map_or(usize::MAX, |it| it.0.max(1)));
+        if places > 0 && !self.pacing.requeues() {
+            most = most.min(self.usual_in_flight.saturating_sub(places as usize) + 1);
+        }
+        let wait = ROUND_TRIPS_FOR_ROOM * self.latency().unwrap_or(UNKNOWN_ROUND_TRIP);
+        Some(self.last_slot.filter(|_| self.in_flight >= most)? + Duration::from_secs_f64(wait))
     }
 
-    fn slot(&self, nth: u32) -> Option<Instant> {
+    fn latency(&self) -> Option<f64> {
+        self.control.as_ref()?.rate.meter.latency()
+    }
+
+    fn slot(&self, nth: u32) -> Option<Duration> {
         Some(self.last_slot? + nth * self.interval()?)
     }
 
-    fn interval(&self) -> Option<Duration> {
-        let found = self.adaptive.as_ref().and_then(|it| it.rate());
-        let found = found.map(|rate| Duration::from_secs_f64(rate.recip()));
+    pub(super) fn interval(&self) -> Option<Duration> {
+        let found = self.control.as_ref().and_then(|it| it.rate.limit());
+        let found = found.and_then(|rate| Duration::try_from_secs_f64(rate.recip()).ok());
         Some(found.unwrap_or_default().max(self.pacing.interval)).filter(|it| !it.is_zero())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn an_attempt_knows_whether_the_one_before_it_was_a_retry() {
-        let mut pacer = Pacer::new(Pacing {
-            concurrency: 1,
-            max_pause: Duration::ZERO,
-            interval: Duration::ZERO,
-            is_adaptive: false,
-        });
-
-        let attempts =
-            [true, false, false, true].map(|is_first| pacer.start(is_first, Instant::now()));
-
-        assert_eq!(
-            attempts.map(|it| it.follows_a_retry),
-            [false, false, true, true]
-        );
     }
 }

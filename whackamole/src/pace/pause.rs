@@ -2,21 +2,20 @@
 
 use std::time::Duration;
 
-use tokio::time::Instant;
-
 use crate::pace::settings::FOREVER;
 
+/// Enough to find out that the server still refuses, before everybody is back.
 const MAX_RAMP: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy)]
 pub(super) struct Pause {
-    pub(super) until: Instant,
+    pub(super) until: Duration,
     /// How long concurrency takes to climb back to its limit.
     ramp: Duration,
 }
 
 impl Pause {
-    pub(super) fn new(wait: Duration, now: Instant) -> Self {
+    pub(super) fn new(wait: Duration, now: Duration) -> Self {
         Self {
             until: now + wait.min(FOREVER),
             ramp: wait.min(MAX_RAMP),
@@ -25,7 +24,14 @@ impl Pause {
 
     /// When one more attempt may start, while `in_flight` of `limit` are running.
     #[expect(clippy::cast_precision_loss, reason = "a share needs no more")]
-    pub(super) fn opens_at(self, in_flight: usize, limit: usize) -> Instant {
-        self.until + self.ramp.mul_f64(in_flight as f64 / limit as f64)
+    pub(super) fn opens_at(self, in_flight: usize, limit: usize) -> Duration {
+        self.until
+            + self
+                .ramp
+                .mul_f64((in_flight as f64 / limit as f64).min(1.0))
+    }
+
+    pub(super) fn is_over(self, now: Duration) -> bool {
+        now >= self.until + self.ramp
     }
 }

@@ -4,10 +4,10 @@ use std::panic::Location;
 
 use crate::failure::find::HttpError;
 use crate::failure::found::Failure;
-#[cfg(feature = "batch")]
-use crate::pace::call::Call;
+use crate::pace::current;
 use crate::policy::context::{ErrorContext, Site};
 use crate::policy::definition::Policy;
+use crate::policy::selection::Selection;
 
 impl Policy {
     /// Gives one result what the attribute gives a function, hooks included.
@@ -131,13 +131,9 @@ fn tolerates(
     on_error: impl ErrorHook,
 ) -> bool {
     let tolerated = failure.is_some_and(|failure| policy.suppressed.selects(failure));
-    #[cfg(feature = "batch")]
-    let call = Call::current();
-    if let Some(&failure) = failure {
-        #[cfg(feature = "batch")]
-        if let Some(call) = &call {
-            call.failed(&failure);
-        }
+    let is_transient = || failure.is_some_and(|failure| Selection::DEFAULT.retries(failure));
+    current::judged(failure, tolerated, is_transient, || {
+        let Some(&failure) = failure else { return };
         let context = ErrorContext {
             failure,
             site,
@@ -146,11 +142,6 @@ fn tolerates(
         #[cfg(feature = "tracing")]
         crate::policy::events::judged(&context);
         on_error.tell(policy, &context);
-    }
-    // After the hook, which may make annotated calls of its own.
-    #[cfg(feature = "batch")]
-    if let Some(call) = call {
-        call.judged(failure, tolerated);
-    }
+    });
     tolerated
 }

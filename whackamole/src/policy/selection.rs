@@ -4,7 +4,7 @@ use reqwest::StatusCode;
 
 use crate::failure::found::Failure;
 use crate::failure::kind::{Class, ErrorKind};
-use crate::failure::refusal::MAY_BE_THROTTLED;
+use crate::failure::refusal::{MAY_BE_THROTTLED, declines_a_retry};
 use crate::policy::mistake::{Mistake, SelectionError};
 
 pub(super) const FIRST_STATUS: u16 = 400;
@@ -205,13 +205,8 @@ impl Selection {
     }
 
     /// Whether a retry's list selects it. One that holds the whole default list heeds the server too.
-    #[cfg(any(feature = "batch", feature = "retry"))]
     pub(crate) fn retries(&self, failure: &Failure<'_>) -> bool {
-        let is_declined = || {
-            failure
-                .headers()
-                .is_some_and(crate::failure::refusal::declines_a_retry)
-        };
+        let is_declined = || failure.headers().is_some_and(declines_a_retry);
         self.selects(failure) && !(self.contains(Self::DEFAULT) && is_declined())
     }
 

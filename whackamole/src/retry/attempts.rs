@@ -7,10 +7,7 @@ use tokio::time::Instant;
 
 use crate::failure::find::HttpError;
 use crate::failure::found::Failure;
-#[cfg(feature = "batch")]
-use crate::pace::call::Call;
-#[cfg(feature = "batch")]
-use crate::pace::turn::{Turn, can_come};
+use crate::pace::current;
 use crate::policy::context::{ErrorContext, Site};
 use crate::retry::backoff::{after_asked, backoff};
 use crate::retry::kept::Kept;
@@ -100,24 +97,14 @@ impl Attempts {
         let asked = failure.retry_after().unwrap_or_default();
         let time_left = self.time_left().unwrap_or(Duration::MAX);
         let backoff = backoff(&self.retry, self.number);
-        #[cfg(feature = "batch")]
-        let call = Call::current();
-        let longest = self.retry.max_delay;
-        #[cfg(feature = "batch")]
-        let longest =
-            (call.as_ref()).map_or(longest, |it| it.gate.batch.pacing.max_pause.max(longest));
-        let longest = longest.min(time_left);
+        let longest = (self.retry.max_delay.max(current::longest_pause())).min(time_left);
 
         // A wait too long even to count would never end, whatever the cap.
         if asked.max(backoff) > longest || asked == Duration::MAX || time_left.is_zero() {
             return None;
         }
-        #[cfg(feature = "batch")]
-        if let Some(call) = call {
-            call.failed(failure);
-            can_come(&call, time_left).then_some(())?;
-        }
-        Some(backoff.max(after_asked(asked).min(longest)))
+        let wait = backoff.max(after_asked(asked).min(longest));
+        current::may_retry(failure, self.number, time_left).then_some(wait)
     }
 
     /// Gives the error back if the next attempt must not be made after all.
@@ -125,26 +112,17 @@ impl Attempts {
     /// Without an error to give back, the deadline does not end the wait, and a closed gate lets
     /// one last attempt through to get one.
     pub async fn wait<Held, E>(&mut self, wait: Duration, kept: Kept<Held, E>) -> Option<E> {
-        #[cfg(feature = "batch")]
-        if let Some(call) = Call::current() {
-            let time_left = self.time_left().filter(|_| kept.error.is_some());
-            let goes_ahead = Turn::new(call, wait, time_left).wait().await;
-            return self.after_wait(kept.error.filter(|_| !goes_ahead).map(kept.restore));
-        }
-        drop(kept);
-        tokio::time::sleep(wait).await;
-        self.after_wait(None)
+        let Kept { error, restore } = kept;
+        let error = error.filter(|_| current::is_in_a_call());
+        let goes_ahead =
+            current::wait_to_retry(wait, self.time_left().filter(|_| error.is_some())).await;
+        self.after_wait(error.filter(|_| !goes_ahead).map(restore))
     }
 
     pub fn wait_blocking<T, E>(&mut self, wait: Duration, result: Result<T, E>) -> Option<E> {
-        #[cfg(feature = "batch")]
-        if let Some(call) = Call::current() {
-            let goes_ahead = Turn::new(call, wait, self.time_left()).wait_blocking();
-            return self.after_wait(result.err().filter(|_| !goes_ahead));
-        }
-        drop(result);
-        std::thread::sleep(wait);
-        self.after_wait(None)
+        let error = result.err().filter(|_| current::is_in_a_call());
+        let goes_ahead = current::wait_to_retry_blocking(wait, self.time_left());
+        self.after_wait(error.filter(|_| !goes_ahead))
     }
 
     fn after_wait<E>(&mut self, last_error: Option<E>) -> Option<E> {

@@ -10,10 +10,6 @@ use std::ops::Deref;
 /// `Held` is `E`, or `Infallible` for an error that had to be dropped.
 #[doc(hidden)]
 #[derive(Debug)]
-#[cfg_attr(
-    not(feature = "batch"),
-    expect(dead_code, reason = "only a batch ends a wait")
-)]
 pub struct Kept<Held, E> {
     pub(super) error: Option<Held>,
     pub(super) restore: fn(Held) -> E,

@@ -3,10 +3,11 @@
 use std::pin::Pin;
 use std::time::Duration;
 
-use reqwest::header::HeaderMap;
-use reqwest::{Response, StatusCode};
+use reqwest::Response;
 
 use crate::failure::error::{Error, Result};
+use crate::failure::find::HttpError;
+use crate::pace::current;
 use crate::send::asked::Asked;
 use crate::send::capture::{capture_body, capture_head, drop_long_reason};
 
@@ -89,9 +90,9 @@ impl SendChecked for reqwest::blocking::RequestBuilder {
             Ok(response) => response,
             Err(error) => return Err(asked.unanswered_by(&client, error)),
         };
-        tell_batch(response.status(), response.headers());
         drop_long_reason(response.extensions_mut());
         let Err(error) = response.error_for_status_ref() else {
+            current::succeeded(response.headers());
             return Ok(response);
         };
 
@@ -104,7 +105,7 @@ impl SendChecked for reqwest::blocking::RequestBuilder {
                 break;
             }
         }
-        Err(asked.answered(error, captured))
+        Err(received(asked.answered(error, captured)))
     }
 }
 
@@ -113,9 +114,9 @@ async fn check(asked: Asked, sent: Result<Response, impl Into<Error>>) -> Result
         Ok(response) => response,
         Err(error) => return Err(asked.unanswered(error)),
     };
-    tell_batch(response.status(), response.headers());
     drop_long_reason(response.extensions_mut());
     let Err(error) = response.error_for_status_ref() else {
+        current::succeeded(response.headers());
         return Ok(response);
     };
 
@@ -129,13 +130,12 @@ async fn check(asked: Asked, sent: Result<Response, impl Into<Error>>) -> Result
     };
     // Running out of time only shortens the body.
     let _ = tokio::time::timeout(MAX_BODY_TIME, read).await;
-    Err(asked.answered(error, captured))
+    Err(received(asked.answered(error, captured)))
 }
 
-#[cfg_attr(not(feature = "batch"), expect(unused_variables))]
-fn tell_batch(status: StatusCode, headers: &HeaderMap) {
-    #[cfg(feature = "batch")]
-    if let Some(call) = crate::pace::call::Call::current() {
-        call.received(status, headers);
+fn received(error: Error) -> Error {
+    if let Some(failure) = error.http_error() {
+        current::received(&failure);
     }
+    error
 }

@@ -1,0 +1,237 @@
+//! One lane: its gate, and the inputs that it holds.
+
+use std::collections::VecDeque;
+use std::task::Waker;
+
+use tokio::time::Instant;
+
+use crate::batch::inputs::Input;
+use crate::batch::outcome::Reason;
+use crate::batch::requeue::{Choice, Pick, Requeue, View};
+use crate::batch::strikes;
+use crate::pace::attempt::{Record, Symptom};
+use crate::pace::call::Suppressed;
+use crate::pace::gate::{Admission, Gate};
+use crate::pace::seat::Seat;
+use crate::pace::settings::Pacing;
+
+pub(super) struct Lane<Item> {
+    door: Door,
+    fresh: VecDeque<Input<Item>>,
+    requeue: Option<Box<Requeue<Item>>>,
+    /// A gate that the batch shares, and the first attempt there after the lane's last failure.
+    witness: Option<(Gate, u64)>,
+    pub(super) in_flight: usize,
+    /// Counted only where it can make the lane give up.
+    pub(super) suppressed_in_a_row: usize,
+    pub(super) has_given_up: bool,
+}
+
+/// The seat of the lane's next input. Dropping it closes the gate, so that after a panic no
+/// thread goes on retrying.
+struct Door(Seat);
+
+impl Drop for Door {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.0.gate.close();
+        }
+    }
+}
+
+pub(super) enum Next<Item> {
+    Start(Input<Item>, Seat),
+    /// Ask again then, or when woken, or when something happens to the lane.
+    Later(Option<Instant>),
+    /// It depends on whether a fresh input can be had.
+    Starved,
+    /// Its gate lets nothing through.
+    Refused,
+}
+
+impl<Item> Lane<Item> {
+    pub(super) fn new(pacing: Pacing, is_endless: bool, now: Instant) -> Self {
+        Self {
+            door: Door(Seat::new(Gate::with(pacing))),
+            fresh: VecDeque::new(),
+            requeue: pacing
+                .requeues()
+                .then(|| Box::new(Requeue::new(is_endless, now))),
+            witness: None,
+            in_flight: 0,
+            suppressed_in_a_row: 0,
+            has_given_up: false,
+        }
+    }
+
+    pub(super) fn gate(&self) -> &Gate {
+        &self.door.0.gate
+    }
+
+    pub(super) fn held(&self) -> Held {
+        let requeue = self.requeue.as_ref();
+        Held {
+            fresh: self.fresh.len(),
+            set_aside: requeue.map_or(0, |it| it.suspects.len()),
+            all: self.fresh.len() + requeue.map_or(0, |it| it.len()),
+        }
+    }
+
+    pub(super) fn is_idle(&self) -> bool {
+        self.in_flight == 0 && self.held().all == 0
+    }
+
+    /// Whether a new lane would behave just the same.
+    pub(super) fn is_as_new(&self) -> bool {
+        !self.has_given_up && self.suppressed_in_a_row == 0 && self.gate().is_at_rest()
+    }
+
+    /// How many fresh inputs it wants to choose from.
+    pub(super) fn lookahead(&self) -> usize {
+        let probing = self.requeue.as_ref().filter(|_| self.gate().is_silent());
+        probing.map_or(1, |it| it.lookahead())
+    }
+
+    pub(super) fn push(&mut self, input: Input<Item>, now: Instant) {
+        self.fresh.extend(match &mut self.requeue {
+            Some(requeue) => requeue.offer(input, now),
+            None => Some(input),
+        });
+    }
+
+    /// `settled` gets each input that was set aside and has had its chance.
+    pub(super) fn next(
+        &mut self,
+        view: impl FnOnce(bool, usize) -> View,
+        waker: impl FnOnce() -> Waker,
+        settled: &mut VecDeque<Input<Item>>,
+    ) -> Next<Item> {
+        let view = view(!self.fresh.is_empty(), self.in_flight);
+        let (pick, is_silent) = match self.choose(&view, settled) {
+            (Choice::Now(pick), is_silent) => (pick, is_silent),
+            (choice, _) => {
+                self.door.0.leave_line();
+                return match choice {
+                    Choice::Later(due) => Next::Later(due),
+                    _ => Next::Starved,
+                };
+            }
+        };
+        let seat = &mut self.door.0;
+        seat.waits_alone = self.requeue.is_some();
+        seat.record = match (pick, &self.requeue) {
+            (Pick::Suspect { is_judged }, Some(it)) => {
+                it.suspects.peek(is_judged).expect("it was chosen").record
+            }
+            _ => Record::default(),
+        };
+        seat.record.excuse();
+        seat.faults_in_a_row = strikes::headroom(&seat.record);
+        match seat.ask(|| view.now, waker) {
+            Admission::Wait(wait) => Next::Later(wait.map(|wait| view.now + wait)),
+            Admission::Refused => Next::Refused,
+            Admission::Granted(()) => {
+                let seat = std::mem::replace(seat, Seat::new(seat.gate.clone()));
+                self.in_flight += 1;
+                Next::Start(self.take(pick, is_silent).expect("it was chosen"), seat)
+            }
+        }
+    }
+
+    fn choose(&mut self, view: &View, settled: &mut VecDeque<Input<Item>>) -> (Choice, bool) {
+        let gate = &self.door.0.gate;
+        let Some(requeue) = &mut self.requeue else {
+            return (
+                if view.has_fresh {
+                    Choice::Now(Pick::Fresh)
+                } else {
+                    Choice::Later(None)
+                },
+                false,
+            );
+        };
+        let mut outlook = requeue.outlook(gate, view);
+        (requeue.suspects).judge(gate, &outlook, |input| settled.push_back(input));
+        let witness =
+            (self.witness).take_if(|(shared, attempt)| shared.has_answered_since(*attempt));
+        if witness.is_some() && requeue.suspects.awaits_a_witness() {
+            gate.vouch();
+            outlook = requeue.outlook(gate, view);
+            (requeue.suspects).judge(gate, &outlook, |input| settled.push_back(input));
+        }
+        (requeue.choose(view, &outlook), outlook.is_silent)
+    }
+
+    fn take(&mut self, pick: Pick, is_silent: bool) -> Option<Input<Item>> {
+        let Some(requeue) = &mut self.requeue else {
+            return self.fresh.pop_front();
+        };
+        requeue.started(pick, is_silent);
+        match pick {
+            Pick::Fresh if requeue.has_been_silent => self
+                .fresh
+                .swap_remove_front(fastrand::usize(..self.fresh.len())),
+            Pick::Fresh => self.fresh.pop_front(),
+            Pick::Control => requeue.take_control(),
+            Pick::Suspect { is_judged } => Some(requeue.suspects.pop(is_judged)?.input),
+        }
+    }
+
+    pub(super) fn succeeded(&mut self, record: &Record) {
+        if let Some(requeue) = &mut self.requeue {
+            requeue.suspects.strikes.succeeded(record);
+        }
+    }
+
+    /// Gives the input back if its failure is final.
+    pub(super) fn set_aside(
+        &mut self,
+        mut input: Input<Item>,
+        (failure, record): (Suppressed, Record),
+        shared: Option<&Gate>,
+        now: Instant,
+    ) -> Option<Input<Item>> {
+        let asked = failure.asked.unwrap_or_default();
+        let symptom =
+            (failure.symptom).filter(|&it| failure.is_transient || it == Symptom::Forbidden);
+        let (Some(requeue), Some(symptom)) = (&mut self.requeue, symptom) else {
+            return Some(input);
+        };
+
+        if self.has_given_up || asked > self.door.0.gate.longest_wait() {
+            return Some(input);
+        }
+        input.last = Some(Reason::new(Some(failure)));
+        requeue.suspects.add(input, record, symptom, asked, now);
+        self.witness = shared.map(|gate| (gate.clone(), gate.next_attempt()));
+        None
+    }
+
+    pub(super) fn leave_line(&mut self) {
+        self.door.0.leave_line();
+    }
+
+    pub(super) fn drain_into(&mut self, abandoned: &mut VecDeque<Input<Item>>) {
+        self.leave_line();
+        abandoned.extend(std::mem::take(&mut self.fresh));
+        abandoned.extend(self.requeue.iter_mut().flat_map(|it| it.drain()));
+    }
+}
+
+/// The inputs that are neither in flight nor finished.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Held {
+    pub(super) fresh: usize,
+    pub(super) set_aside: usize,
+    /// With the controls.
+    pub(super) all: usize,
+}
+
+impl Held {
+    /// One lane's part of this went from `before` to `after`.
+    pub(super) fn change(&mut self, before: Self, after: Self) {
+        self.fresh = self.fresh + after.fresh - before.fresh;
+        self.set_aside = self.set_aside + after.set_aside - before.set_aside;
+        self.all = self.all + after.all - before.all;
+    }
+}

@@ -1,0 +1,42 @@
+//! Stands in for `current` without the feature `gate`, where no code is behind one.
+
+use std::time::Duration;
+
+use reqwest::header::HeaderMap;
+
+use crate::failure::found::Failure;
+
+pub(crate) fn succeeded(_: &HeaderMap) {}
+
+pub(crate) fn received(_: &Failure<'_>) {}
+
+pub(crate) fn judged(
+    _: Option<&Failure<'_>>,
+    _: bool,
+    _: impl FnOnce() -> bool,
+    hooks: impl FnOnce(),
+) {
+    hooks();
+}
+
+pub(crate) fn longest_pause() -> Duration {
+    Duration::ZERO
+}
+
+pub(crate) fn may_retry(_: &Failure<'_>, _: u32, _: Duration) -> bool {
+    true
+}
+
+pub(crate) async fn wait_to_retry(backoff: Duration, _: Option<Duration>) -> bool {
+    tokio::time::sleep(backoff).await;
+    true
+}
+
+pub(crate) fn wait_to_retry_blocking(backoff: Duration, _: Option<Duration>) -> bool {
+    std::thread::sleep(backoff);
+    true
+}
+
+pub(crate) fn is_in_a_call() -> bool {
+    false
+}

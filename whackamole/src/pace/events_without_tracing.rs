@@ -1,0 +1,7 @@
+//! Stands in for `events` without the feature `tracing`.
+
+use std::time::Duration;
+
+use crate::pace::settings::Role;
+
+pub(super) fn tell(_: Role, _: Option<f64>, _: Option<Duration>, _: Option<(&str, &str)>) {}
