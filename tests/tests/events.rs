@@ -20,6 +20,18 @@ impl Log {
         (log, tracing::subscriber::set_default(subscriber.finish()))
     }
 
+    /// The fields of each event at that level.
+    fn at_info(&self) -> Vec<Value> {
+        let text = self.text();
+        let events = text
+            .lines()
+            .map(|line| serde_json::from_str::<Value>(line).unwrap());
+        events
+            .filter(|event| event["level"] == "INFO")
+            .map(|it| it["fields"].clone())
+            .collect()
+    }
+
     fn text(&self) -> String {
         String::from_utf8(self.0.lock().unwrap().clone()).unwrap()
     }
@@ -103,14 +115,32 @@ async fn each_pause_and_each_cut_is_one_event() {
     let (log, _subscribed) = Log::subscribe();
     let _ = Batch::new([10, 20, 30, 2010]).adaptive().run(refused).await;
 
-    let text = log.text();
-    let events = text
-        .lines()
-        .map(|line| serde_json::from_str::<Value>(line).unwrap());
-    let fields = events
-        .filter(|event| event["level"] == "INFO")
-        .map(|it| it["fields"].clone());
     let paused = json!({ "message": "batch paused", "wait": "5s" });
     let cut = json!({ "message": "batch rate cut", "rate": 2.0 });
-    assert_eq!(Vec::from_iter(fields), [paused.clone(), cut, paused]);
+    assert_eq!(log.at_info(), [paused.clone(), cut, paused]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_silence_and_its_end_are_one_event_each() {
+    #[whackamole(suppress = [502])]
+    async fn get(start: tokio::time::Instant) -> reqwest::Result<u16> {
+        tokio::time::sleep(std::time::Duration::from_millis(100)).await;
+        whackamole_tests::answer(if (1..30).contains(&start.elapsed().as_secs()) {
+            502
+        } else {
+            200
+        })
+    }
+
+    let (log, _subscribed) = Log::subscribe();
+    let _ = Batch::new([tokio::time::Instant::now(); 300])
+        .requeue()
+        .run(get)
+        .await;
+
+    let changed = |from, to| json!({ "message": "batch changed state", "from": from, "to": to });
+    assert_eq!(
+        log.at_info(),
+        [changed("probing", "silent"), changed("silent", "open")]
+    );
 }

@@ -20,6 +20,7 @@ mod pace {
     mod pause;
     pub mod script;
     mod stop;
+    mod truth;
 }
 
 mod policy {
