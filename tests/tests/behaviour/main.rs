@@ -53,6 +53,7 @@ mod batch {
     mod panics;
     mod progress;
     mod report;
+    mod requeue;
     mod spawn;
     mod stream;
 }
