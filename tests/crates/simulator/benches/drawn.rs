@@ -15,7 +15,13 @@ fn main() {
     let worlds = Vec::from_iter((first..first + SERVERS).map(World::draw));
 
     println!("{SERVERS} servers, from seed {first}");
-    for client in [Client::Adaptive, Client::Unpaced, Client::Backon] {
+    for client in [
+        Client::Requeue(1),
+        Client::Requeue(5),
+        Client::Adaptive,
+        Client::Unpaced,
+        Client::Backon,
+    ] {
         print_row(client, &run_all(&worlds, client));
     }
     println!("\nAdaptive × Unpaced in time, where slowing cannot help");

@@ -21,6 +21,8 @@ pub enum Client {
     Unpaced,
     /// The same with `adaptive()`.
     Adaptive,
+    /// `adaptive().requeue()`, with so many attempts in each call.
+    Requeue(u32),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -56,6 +58,7 @@ impl Server {
             Client::Backon => unreachable!("it is no batch"),
             Client::Unpaced => (batch, ATTEMPTS),
             Client::Adaptive => (batch.adaptive(), ATTEMPTS),
+            Client::Requeue(attempts) => (batch.adaptive().requeue(), attempts),
         };
         let report = batch.run(|id| self.judged(id, attempts)).await;
         (

@@ -1,0 +1,218 @@
+//! Servers that tell a good rule from a poor one, and a few dozen that are drawn.
+
+use simulator::{Ban, Client, Dead, Fault, Limit, Outage, Wait, World};
+
+const CALM: World = World::CALM;
+/// With and without a retry in each call.
+const REQUEUING: [Client; 2] = [Client::Requeue(1), Client::Requeue(5)];
+
+#[track_caller]
+fn assert_finishes(world: &World, most_over_floor: f64) {
+    for client in REQUEUING {
+        let figures = world.run(client);
+        assert!(
+            figures.lost == 0 && figures.is_completed && figures.over_floor <= most_over_floor,
+            "{client:?}: {figures:?} on {world:?}"
+        );
+    }
+}
+
+fn with_dead(share: f64, run: u32, fault: Fault) -> World {
+    World {
+        dead: Some(Dead { share, run, fault }),
+        ..CALM
+    }
+}
+
+fn with_limit(limit: Limit, wait: Wait) -> World {
+    World {
+        limit,
+        wait,
+        ..CALM
+    }
+}
+
+const BUCKET: Limit = Limit::Bucket {
+    rate: 50.0,
+    burst: 10.0,
+};
+
+#[test]
+fn dead_ids_slow_nobody_else() {
+    for (share, run, fault) in [
+        (0.1, 100, Fault::Status(500)),
+        (0.1, 1, Fault::Status(500)),
+        (0.2, 1, Fault::Status(500)),
+        (0.01, 1, Fault::Status(429)),
+        (0.05, 1, Fault::Hangs),
+        (0.1, 100, Fault::Status(403)),
+    ] {
+        assert_finishes(&with_dead(share, run, fault), 2.0);
+    }
+}
+
+#[test]
+fn ids_that_ask_for_a_wait_hold_up_nobody_else() {
+    let world = World {
+        items: 30_000,
+        ..with_dead(0.0002, 1, Fault::Asking(503, 5.0))
+    };
+    assert_finishes(&world, 1.2);
+}
+
+#[test]
+fn random_faults_cost_only_their_repeats() {
+    for fault in [Fault::Status(500), Fault::Status(503), Fault::Dropped] {
+        assert_finishes(
+            &World {
+                random: Some((0.3, fault)),
+                ..CALM
+            },
+            2.0,
+        );
+    }
+}
+
+#[test]
+fn an_outage_costs_no_input_its_chance_even_at_the_very_end() {
+    for fault in [
+        Fault::Status(503),
+        Fault::Status(500),
+        Fault::Dropped,
+        Fault::Hangs,
+    ] {
+        for from in [5.0, 18.7] {
+            let outage = Some(Outage {
+                from,
+                lasts: 180.0,
+                fault,
+            });
+            assert_finishes(&World { outage, ..CALM }, 1.2);
+        }
+    }
+}
+
+#[test]
+fn a_quota_by_the_hour_is_sat_out_with_a_header_or_without() {
+    for wait in [Wait::True, Wait::None] {
+        assert_finishes(
+            &with_limit(
+                Limit::Fixed {
+                    units: 1000.0,
+                    window: 3600.0,
+                },
+                wait,
+            ),
+            1.5,
+        );
+    }
+}
+
+#[test]
+fn a_wait_just_above_a_minute_is_obeyed() {
+    assert_finishes(
+        &with_limit(
+            Limit::Fixed {
+                units: 500.0,
+                window: 60.0,
+            },
+            Wait::Constant(61.0),
+        ),
+        1.5,
+    );
+}
+
+#[test]
+fn a_server_that_queues_until_calls_time_out_gets_fewer_at_once() {
+    assert_finishes(
+        &World {
+            items: 600,
+            concurrency: 64,
+            timeout: 2.0,
+            ..with_limit(Limit::Queue(1), Wait::None)
+        },
+        1.3,
+    );
+}
+
+#[test]
+fn a_ban_is_sat_out() {
+    for status in [429, 403] {
+        let ban = Some(Ban {
+            refusals: 20,
+            memory: 60.0,
+            lasts: 120.0,
+            status,
+        });
+        assert_finishes(
+            &World {
+                ban,
+                ..with_limit(BUCKET, Wait::None)
+            },
+            2.0,
+        );
+    }
+}
+
+#[test]
+fn batches_that_share_a_sliding_window_lose_nothing() {
+    assert_finishes(
+        &World {
+            batches: 4,
+            ..with_limit(
+                Limit::Sliding {
+                    units: 300.0,
+                    window: 10.0,
+                },
+                Wait::None,
+            )
+        },
+        1.5,
+    );
+}
+
+#[test]
+fn adaptive_alone_is_not_slowed_where_slowing_cannot_help() {
+    let random = |fault| World {
+        random: Some((0.3, fault)),
+        ..CALM
+    };
+    for (world, most) in [
+        (with_dead(0.1, 1, Fault::Status(500)), 1.2),
+        (with_dead(0.2, 1, Fault::Status(500)), 1.2),
+        // So many 503s are at first taken for a limit.
+        (with_dead(0.2, 1, Fault::Status(503)), 2.5),
+        (with_dead(0.01, 1, Fault::Status(429)), 1.3),
+        (with_dead(0.002, 1, Fault::Asking(503, 5.0)), 1.0),
+        (random(Fault::Status(503)), 2.0),
+        (random(Fault::Dropped), 2.0),
+    ] {
+        for latency in [0.02, 0.2, 5.0] {
+            let world = World { latency, ..world };
+            let [adaptive, unpaced] = [Client::Adaptive, Client::Unpaced].map(|it| world.run(it));
+            assert!(
+                adaptive.is_completed && adaptive.seconds <= most * unpaced.seconds,
+                "{adaptive:?}, {unpaced:?} on {world:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn adaptive_alone_walks_through_a_run_of_dead_ids_before_it_gives_up() {
+    let figures = with_dead(0.1, 100, Fault::Status(500)).run(Client::Adaptive);
+
+    assert_eq!((figures.lost, figures.is_completed), (0, true));
+}
+
+#[test]
+fn nearly_all_drawn_servers_lose_nothing_and_most_finish_near_the_floor() {
+    let all = Vec::from_iter((2000..2040).map(|seed| World::draw(seed).run(Client::Requeue(1))));
+    let whole = Vec::from_iter(all.iter().filter(|it| it.lost == 0 && it.is_completed));
+
+    assert!(whole.len() >= 37, "{all:?}");
+    assert!(
+        whole.iter().filter(|it| it.over_floor <= 1.5).count() >= 30,
+        "{all:?}"
+    );
+}
