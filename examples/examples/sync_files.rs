@@ -70,7 +70,10 @@ struct Options {
     /// Find the rate that the API allows, below --rate if that is given
     #[arg(long)]
     adaptive: bool,
-    /// Try each id this often [default: 5 with --rate or --adaptive, else 1]
+    /// Set aside an id that fails for a passing reason, and fetch it later
+    #[arg(long)]
+    requeue: bool,
+    /// Try each id this often in a row [default: 5 with --rate or --adaptive and no --requeue, else 1]
     #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
     attempts: Option<u32>,
 }
@@ -110,6 +113,9 @@ async fn sync(options: Options) -> Result<()> {
     if options.adaptive {
         batch = batch.adaptive();
     }
+    if options.requeue {
+        batch = batch.requeue();
+    }
     let report = batch
         .stop_on(tokio::signal::ctrl_c())
         .on_progress(|progress| show(&bar, progress))
@@ -133,6 +139,9 @@ async fn sync(options: Options) -> Result<()> {
             report.attempts()
         );
     }
+    if report.requeued() > 0 {
+        println!("{} ids were asked for again", report.requeued());
+    }
     if let Some((draft, path)) = draft.zip(options.save_unfinished) {
         save_ids(report.unfinished(), draft, &path)
             .with_context(|| format!("cannot write {}", path.display()))?;
@@ -151,6 +160,9 @@ fn show(bar: &ProgressBar, progress: Progress) {
     match (progress.pause(), progress.rate()) {
         (Some(pause), _) => bar.set_message(format!("paused for {pause:.0?}")),
         (None, Some(rate)) => bar.set_message(format!("at {rate:.0} a second")),
+        (None, None) if progress.set_aside() > 0 => {
+            bar.set_message(format!("{} set aside", progress.set_aside()))
+        }
         (None, None) if bar.message().is_empty() => {}
         (None, None) => bar.set_message(""),
     }
@@ -158,8 +170,13 @@ fn show(bar: &ProgressBar, progress: Progress) {
 
 fn connect(options: &Options, requests: u64) -> Result<(Api, Option<DemoApi>)> {
     let client = Client::builder().timeout(Duration::from_secs(options.timeout));
-    let is_paced = options.adaptive || options.rate.is_some();
-    let retry = Retry::new().attempts(options.attempts.unwrap_or(if is_paced { 5 } else { 1 }));
+    let needs_retries = (options.adaptive || options.rate.is_some()) && !options.requeue;
+    let retry =
+        Retry::new().attempts(
+            options
+                .attempts
+                .unwrap_or(if needs_retries { 5 } else { 1 }),
+        );
     if let Some(url) = &options.base_url {
         let api = Api {
             client: client.build()?,

@@ -182,3 +182,22 @@ fn it_takes_a_policy_as_text() {
     assert_eq!(stdout, "5 fetched, 5 skipped\n    5 × 401\n");
     assert!(stderr.contains("did you mean `timeout`?"), "{stderr}");
 }
+
+#[tokio::test]
+async fn it_asks_again_later_for_what_failed() {
+    let server = always_answering(ResponseTemplate::new(200).set_body_json(7)).await;
+    let faults = Mock::given(any()).respond_with(ResponseTemplate::new(502));
+    faults
+        .up_to_n_times(2)
+        .with_priority(1)
+        .mount(&server)
+        .await;
+
+    let args = ["--count", "20", "--requeue", "--base-url", &server.uri()];
+    let (stdout, _) = succeeds(example("sync_files").args(args));
+
+    assert_eq!(
+        stdout,
+        "20 fetched, 0 skipped\n2 ids were asked for again\n"
+    );
+}
