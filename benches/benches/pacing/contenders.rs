@@ -20,6 +20,8 @@ pub static REQUESTS: AtomicU32 = AtomicU32::new(0);
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Contender {
     Adaptive,
+    /// `adaptive().requeue()`, with no retry.
+    Requeue,
     NotAdaptive,
     Backon,
     ReqwestRetry,
@@ -33,6 +35,14 @@ pub async fn run(contender: Contender, url: &str, items: u32) -> Vec<u32> {
     let batch = Batch::new(0..items).concurrency(CONCURRENCY as usize);
     let batch = match contender {
         Contender::Adaptive => batch.adaptive(),
+        Contender::Requeue => {
+            let report = batch
+                .adaptive()
+                .requeue()
+                .run(|id| fetch_once(client, url, id))
+                .await;
+            return report.unfinished().copied().collect();
+        }
         Contender::NotAdaptive => batch,
         Contender::Backon => return buffered(items, |id| with_backon(client, url, id)).await,
         Contender::ReqwestRetry => return with_middleware(client, url, items).await,
@@ -43,6 +53,15 @@ pub async fn run(contender: Contender, url: &str, items: u32) -> Vec<u32> {
 
 #[whackamole(raise = [401], retry(attempts = 5))]
 async fn fetch(client: &Client, url: &str, id: u32) -> whackamole::Result<u8> {
+    request(client, url, id).await
+}
+
+#[whackamole(raise = [401])]
+async fn fetch_once(client: &Client, url: &str, id: u32) -> whackamole::Result<u8> {
+    request(client, url, id).await
+}
+
+async fn request(client: &Client, url: &str, id: u32) -> whackamole::Result<u8> {
     REQUESTS.fetch_add(1, Relaxed);
     Ok(client
         .get(format!("{url}?{id}"))

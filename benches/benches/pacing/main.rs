@@ -14,7 +14,8 @@ use whackamole_benches::pushback_server::PushbackServer;
 use crate::contenders::{CONCURRENCY, Contender, REQUESTS};
 
 const LATENCY: Duration = Duration::from_millis(20);
-const CONTENDERS: [Contender; 3] = [
+const CONTENDERS: [Contender; 4] = [
+    Contender::Requeue,
     Contender::Adaptive,
     Contender::Backon,
     Contender::ReqwestRetry,
@@ -55,16 +56,16 @@ fn main() {
                 server.arrivals(),
             )
         };
-        let [ours, backon, _] = CONTENDERS.map(measure);
+        let [requeue, ours, backon, _] = CONTENDERS.map(measure);
         if let Rule::DeadIds(_) | Rule::Random(_) = rule {
             measure(Contender::NotAdaptive);
         }
-        print_targets(ours.0, extra, time);
+        print_targets([requeue.0, ours.0], extra, time);
         if name == "rising" {
             draw(
                 rule,
                 &[
-                    line("adaptive()", "#0b6fc2", ours),
+                    line("whackamole", "#0b6fc2", requeue),
                     line("backon", "#d9730d", backon),
                 ],
             );
@@ -91,11 +92,11 @@ fn main() {
                 Duration::ZERO
             })
         };
-        let [ours, ..] = CONTENDERS.map(measure);
+        let [requeue, ours, ..] = CONTENDERS.map(measure);
         if path == "limited" {
             measure(Contender::NotAdaptive);
         }
-        print_targets(ours, 3.0, 1.15);
+        print_targets([requeue, ours], 3.0, 1.15);
     }
 }
 
@@ -123,10 +124,14 @@ fn run(
     }
 }
 
-fn print_targets(ours: Run, extra_percent: f64, over_floor: f64) {
-    print_target("items lost", u32::try_from(ours.lost).unwrap().into(), 0.0);
-    print_target("% extra requests", ours.extra_percent, extra_percent);
-    print_target("time × the floor", ours.over_floor, over_floor);
+fn print_targets(runs: [Run; 2], extra_percent: f64, over_floor: f64) {
+    for (contender, run) in CONTENDERS.iter().zip(runs) {
+        let print =
+            |what, value, limit| print_target(&format!("{contender:?}, {what}"), value, limit);
+        print("items lost", u32::try_from(run.lost).unwrap().into(), 0.0);
+        print("% extra requests", run.extra_percent, extra_percent);
+        print("time × the floor", run.over_floor, over_floor);
+    }
 }
 
 fn line(name: &str, colour: &'static str, (run, arrivals): (Run, Vec<f64>)) -> plot::Line {
