@@ -24,6 +24,12 @@ pub fn whackamole(args: TokenStream, item: TokenStream) -> TokenStream {
 }
 
 /// Implemented in `whackamole-macros`; use it through `whackamole`.
+#[proc_macro_attribute]
+pub fn retrying(args: TokenStream, item: TokenStream) -> TokenStream {
+    expand::entry::retrying(args.into(), &item.into()).into()
+}
+
+/// Implemented in `whackamole-macros`; use it through `whackamole`.
 #[proc_macro]
 pub fn policy(args: TokenStream) -> TokenStream {
     expand::entry::policy(args.into()).into()

@@ -69,6 +69,12 @@ fn arbitrary_arguments_leave_a_function_with_the_rewritten_signature() {
 
         let signature = "async fn fetch () -> Result < :: core :: option :: Option < u8 > , E >";
         assert!(expansion.contains(signature), "{args} gave {expansion}");
+        assert!(
+            entry::retrying(args.clone(), &item)
+                .to_string()
+                .contains("async fn fetch () -> Result < u8 , E >"),
+            "{args}"
+        );
         assert!(!entry::policy(args.clone()).is_empty(), "{args}");
         assert!(!entry::retry(args.clone()).is_empty(), "{args}");
         assert!(!Runtime(None).completions(args, Place::Arguments).is_empty());
@@ -229,7 +235,13 @@ fn the_runtime_has_an_item_for_each_word_and_no_other() {
         .skip(1)
         .filter_map(|it| it.split(':').next());
 
-    let words = [args::KEYS, retry::KEYS, &selector::WORDS.map(|it| it.0)].concat();
+    let words = [
+        args::KEYS,
+        args::RETRYING_KEYS,
+        retry::KEYS,
+        &selector::WORDS.map(|it| it.0),
+    ]
+    .concat();
 
     assert_eq!(
         BTreeSet::from_iter(items.chain(["crate"])),

@@ -27,12 +27,13 @@
 //!
 //! | Feature | Adds |
 //! |---|---|
-//! | `retry` | The attribute's `retry` and `on_retry`, `Retry` and `retry!` |
-//! | `batch` | `Batch`, which runs many calls and accounts for each |
+//! | `retry` | The attribute's `retry` and `on_retry`, `#[retrying]`, `Retry` and `retry!` |
+//! | `gate` | `Gate`, one limit for every caller, and the attribute's `gate` |
+//! | `batch` | `Batch`, which runs many calls and accounts for each. It turns `gate` on |
 //! | `tracing` | An event for each error that is suppressed, raised or retried |
 //! | `serde` | [`Policy`] as a string in any serde format |
 //! | `blocking` | [`SendChecked`] for the blocking client |
-//! | `middleware` | [`SendChecked`] and [`HttpError`] for reqwest-middleware |
+//! | `middleware` | [`SendChecked`] and [`HttpError`] for reqwest-middleware, and a `Gate` as a middleware |
 //! | `reqwest-0-12` | [`HttpError`] for the errors of reqwest 0.12, bare or erased |
 //! | `anyhow`, `eyre` | [`HttpError`] for their error types |
 
@@ -60,6 +61,8 @@ pub use crate::failure::error::{Error, Result};
 pub use crate::failure::find::HttpError;
 pub use crate::failure::found::Failure;
 pub use crate::failure::kind::ErrorKind;
+#[cfg(feature = "gate")]
+pub use crate::pace::gate::Gate;
 pub use crate::policy::context::ErrorContext;
 pub use crate::policy::definition::Policy;
 pub use crate::policy::mistake::SelectionError;
@@ -95,6 +98,7 @@ pub use crate::send::checked::SendChecked;
 /// | `on_success = HOOK` | Runs, without arguments, when the body returns `Ok` |
 /// | `retry`, `retry(..)`, `retry = EXPR` | Runs the whole body again before the policy judges; see `Retry` |
 /// | `on_retry = HOOK` | Gets the `&ErrorContext` of each retried error, and the `Duration` of the wait |
+/// | `gate = EXPR` | Has each attempt wait its turn at a `Gate`. It is evaluated once, before the body |
 /// | `find = FN` | Finds the [`Failure`] in an `&E`, in place of `HttpError`; a path or a closure |
 /// | `crate = PATH` | Names this crate, where it is renamed or re-exported |
 ///
@@ -117,6 +121,23 @@ pub use crate::send::checked::SendChecked;
 /// | `!SELECTOR` | Takes it out of the rest of the list, wherever it stands |
 #[doc(inline)]
 pub use whackamole_macros::whackamole;
+
+/// Retries a function, and leaves its signature as it is. It suppresses nothing.
+///
+/// ```
+/// use whackamole::{SendChecked, retrying};
+///
+/// #[retrying(attempts = 5, on = [default, 409])]
+/// async fn page(client: &reqwest::Client, url: &str) -> whackamole::Result<String> {
+///     Ok(client.get(url).send_checked().await?.text().await?)
+/// }
+/// ```
+///
+/// It takes the settings of a [`Retry`], or a whole one as `retry = EXPR`. Its `gate`, `find`,
+/// `on_retry` and `crate` are those of [`#[whackamole]`](macro@whackamole).
+#[cfg(feature = "retry")]
+#[doc(inline)]
+pub use whackamole_macros::retrying;
 
 /// Builds a const [`Policy`].
 ///

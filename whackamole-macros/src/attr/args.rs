@@ -1,13 +1,14 @@
-//! The arguments of the attribute and of `policy!`.
+//! The arguments of the two attributes and of `policy!`.
 
-use proc_macro2::{Ident, TokenStream};
+use proc_macro2::{Ident, Span, TokenStream};
 use syn::{Expr, Path};
 
 use super::hook::{Hook, HookKind};
 use super::keys::{self, Argument};
 use super::list::List;
-use super::retry::Retry;
+use super::retry::{Retry, Settings};
 use crate::errors::Errors;
+use crate::tokens::has_word;
 
 const VERDICT_KEYS: [&str; 3] = ["raise", "suppress", "policy"];
 pub const KEYS: &[&str] = &[
@@ -18,6 +19,19 @@ pub const KEYS: &[&str] = &[
     "on_success",
     "on_retry",
     "retry",
+    "gate",
+    "find",
+    "crate",
+];
+pub const RETRYING_KEYS: &[&str] = &[
+    "attempts",
+    "delay",
+    "max_delay",
+    "deadline",
+    "on",
+    "retry",
+    "on_retry",
+    "gate",
     "find",
     "crate",
 ];
@@ -30,6 +44,7 @@ pub struct Args {
     pub on_retry: Option<Hook>,
     pub find: Option<Hook>,
     pub retry: Option<(Ident, Retry)>,
+    pub gate: Option<(Ident, Expr)>,
     pub krate: Option<Path>,
 }
 
@@ -45,16 +60,36 @@ pub enum Verdicts {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Site {
     Attribute,
+    Retrying,
     PolicyMacro,
+}
+
+impl Site {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Attribute => "#[whackamole]",
+            Self::Retrying => "#[retrying]",
+            Self::PolicyMacro => "policy!",
+        }
+    }
 }
 
 impl Args {
     pub fn parse(tokens: TokenStream, site: Site, errors: &mut Errors) -> Self {
         let mut args = Self::default();
         let mut verdict_key: Option<&str> = None;
-        let arguments = keys::split(tokens, KEYS, errors);
+        let known = if site == Site::Retrying {
+            RETRYING_KEYS
+        } else {
+            KEYS
+        };
+        let (settings, arguments): (Vec<_>, Vec<_>) = (keys::split(tokens, known, errors)
+            .into_iter())
+        .partition(|it| !KEYS.contains(&it.name));
         // A key that was rejected may be a misspelt `retry`.
-        let has_retry = errors.count() > 0 || arguments.iter().any(|it| it.name == "retry");
+        let has_retry = site == Site::Retrying
+            || errors.count() > 0
+            || arguments.iter().any(|it| it.name == "retry");
 
         for argument in arguments {
             let Argument { key, name, .. } = &argument;
@@ -83,6 +118,12 @@ impl Args {
                             .unwrap_or_else(Hook::finding_nothing),
                     );
                 }
+                "gate" if site == Site::PolicyMacro => errors.add(
+                    key,
+                    "`gate` is never part of a policy, which only judges errors: move it to the \
+                     function's `#[whackamole(..)]`",
+                ),
+                "gate" => args.gate = gate(&argument, errors).map(|it| (key.clone(), it)),
                 _ if site == Site::PolicyMacro => errors.add(
                     key,
                     format!(
@@ -98,7 +139,57 @@ impl Args {
                 ),
             }
         }
+        if site == Site::Retrying {
+            args.set_retry(settings, errors);
+        }
         args
+    }
+
+    fn set_retry(&mut self, settings: Vec<Argument>, errors: &mut Errors) {
+        match (&self.retry, settings.first()) {
+            (None, _) => {
+                let settings = Settings::from_arguments(settings, errors.count() == 0, errors);
+                self.retry = Some((
+                    Ident::new("retrying", Span::call_site()),
+                    Retry::Settings(settings),
+                ));
+            }
+            (Some(_), Some(Argument { key, name, .. })) => errors.add(
+                key,
+                format!("`{name}` cannot be combined with `retry`: set it on that `Retry`"),
+            ),
+            (Some(_), None) => {}
+        }
+    }
+}
+
+fn gate(argument: &Argument, errors: &mut Errors) -> Option<Expr> {
+    if !cfg!(feature = "gate") {
+        let message = "`gate` needs a feature that is not enabled: add `features = [\"gate\"]` to \
+                       whackamole in Cargo.toml";
+        errors.add(&argument.key, message);
+        return None;
+    }
+    let gate = argument.expr("self.gate", errors)?;
+    if is_made_here(&gate) {
+        let message = "this would make a new gate for each call, which limits nothing: keep one in a \
+                       field or a `LazyLock`, and name that here";
+        errors.add(gate, message);
+        return None;
+    }
+    Some(gate)
+}
+
+/// `Gate::new()`, with any settings.
+fn is_made_here(gate: &Expr) -> bool {
+    match gate {
+        Expr::Reference(it) => is_made_here(&it.expr),
+        Expr::MethodCall(it) => is_made_here(&it.receiver),
+        Expr::Call(it) => {
+            has_word(&it.func, "Gate")
+                && (has_word(&it.func, "new") || has_word(&it.func, "default"))
+        }
+        _ => false,
     }
 }
 

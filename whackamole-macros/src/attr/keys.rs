@@ -31,7 +31,11 @@ pub fn split(tokens: TokenStream, known: &[&'static str], errors: &mut Errors) -
         let text = key.to_string();
         let Some(&name) = known.iter().find(|name| **name == text) else {
             let meant = suggest::key(&text, known);
-            errors.add(key, suggest::unknown("argument", &text, meant, known));
+            let unknown = || suggest::unknown("argument", &text, meant, known);
+            errors.add(
+                key,
+                suggest::policy_key_on_retrying(&text, known).unwrap_or_else(unknown),
+            );
             continue;
         };
         if arguments.iter().any(|earlier| earlier.name == name) {

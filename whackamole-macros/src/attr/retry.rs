@@ -80,8 +80,15 @@ impl Settings {
 
     fn parse_keys(tokens: TokenStream, known: &[&'static str], errors: &mut Errors) -> Self {
         let errors_before = errors.count();
+        let arguments = keys::split(tokens, known, errors);
+        Self::from_arguments(arguments, errors.count() == errors_before, errors)
+    }
+
+    /// `is_whole` says that no argument was left out for a mistake.
+    pub fn from_arguments(arguments: Vec<Argument>, is_whole: bool, errors: &mut Errors) -> Self {
+        let errors_before = errors.count();
         let mut settings = Self::default();
-        for argument in keys::split(tokens, known, errors) {
+        for argument in arguments {
             let value = match argument.name {
                 "on" => {
                     settings.on = List::parse(&argument, errors);
@@ -98,7 +105,7 @@ impl Settings {
                 .values
                 .extend(value.map(|value| (argument.name, value)));
         }
-        settings.check_delay(errors.count() == errors_before, errors);
+        settings.check_delay(is_whole && errors.count() == errors_before, errors);
         settings
     }
 

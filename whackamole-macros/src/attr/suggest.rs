@@ -53,3 +53,14 @@ pub fn missing_key(known: &[&str]) -> String {
     };
     format!("expected a named argument, as in `{example}`")
 }
+
+pub fn policy_key_on_retrying(word: &str, known: &[&str]) -> Option<String> {
+    let is_retrying = known.contains(&"attempts") && known.contains(&"gate");
+    let is_policy = ["raise", "suppress", "policy", "on_error", "on_success"].contains(&word);
+    (is_retrying && is_policy).then(|| {
+        format!(
+            "`#[retrying]` has no policy, so it takes no `{word}`: remove it, or write \
+             `#[whackamole({word} = .., retry(..))]`, which returns an `Option`"
+        )
+    })
+}

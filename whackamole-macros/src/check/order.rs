@@ -31,6 +31,20 @@ pub fn wrong_order(function: &Function) -> Option<Error> {
     Some(Error::new(function.sig.fn_token.span, message))
 }
 
+/// Below `#[whackamole]`, it would see no error that the policy suppresses. Removes it.
+pub fn retrying_below(function: &mut Function) -> Option<Error> {
+    let is_retrying = |it: &Attribute| {
+        it.path()
+            .segments
+            .last()
+            .is_some_and(|it| it.ident == "retrying")
+    };
+    let position = function.attrs.iter().position(is_retrying)?;
+    let message = "this would never see an error that the policy suppresses: move its settings to \
+                   `retry(..)` in `#[whackamole]`";
+    Some(Error::new_spanned(function.attrs.remove(position), message))
+}
+
 /// mockall also puts the attribute on a module of its own, and on a call of `checkpoint`.
 pub fn misplaced_by_mockall(item: &TokenStream) -> Option<Error> {
     let is_copy =

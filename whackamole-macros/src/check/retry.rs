@@ -7,7 +7,7 @@ use crate::errors::Errors;
 use crate::item::async_tail::AsyncTail;
 use crate::item::output::{Output, Shape};
 
-/// Reports and removes a `retry` that the function's shape does not allow.
+/// Reports and removes a `retry` or a `gate` that the function's shape does not allow.
 pub fn check_retry(
     args: &mut Args,
     sig: &Signature,
@@ -15,8 +15,16 @@ pub fn check_retry(
     tail: Option<&AsyncTail>,
     errors: &mut Errors,
 ) {
-    let Some((key, _)) = &args.retry else { return };
     let returns_future = matches!(output.shape, Shape::ImplFuture | Shape::BoxedFuture);
+    let gate = args.gate.take_if(|_| returns_future && tail.is_none());
+    let Some((key, _)) = &args.retry else {
+        if let Some((key, _)) = gate {
+            let message = "this function cannot wait for a gate, because its body runs before its future: \
+                           make it an `async fn`, or end it in an `async` block, with no `return` before that";
+            errors.add(key, message);
+        }
+        return;
+    };
     let problem = if returns_future && tail.is_none() {
         "this function cannot be retried, because the future that it returns can run only once: \
          make it an `async fn`, or end it in an `async` block, with no `return` before that"

@@ -6,7 +6,7 @@ use syn::{Signature, Type};
 
 use super::capture::Capture;
 use super::judging::Judging;
-use crate::attr::args::Args;
+use crate::attr::args::{Args, Site};
 use crate::item::async_tail::AsyncTail;
 use crate::item::async_trait::AsyncTraitBody;
 use crate::item::output::{Output, Shape};
@@ -14,6 +14,7 @@ use crate::tokens::generated_at;
 
 pub fn wrap(
     args: &Args,
+    site: Site,
     output: &Output,
     sig: &mut Signature,
     body: &Group,
@@ -21,9 +22,11 @@ pub fn wrap(
 ) -> TokenStream {
     let method = tail.and_then(|tail| AsyncTraitBody::find(&tail.block));
     let receiver = method.as_ref().and_then(|it| it.receiver.as_ref());
-    let judging = Judging::new(args, output, sig, receiver);
+    let judging = Judging::new(args, site, output, sig, receiver);
     match (output.shape, tail) {
-        (Shape::Sync, _) => judging.statements(&run(&judging, &output.result, body)),
+        (Shape::Sync, _) => {
+            judging.statements(&judging.gating.run(run(&judging, &output.result, body)))
+        }
         (Shape::Async, _) => {
             let capture = Capture::in_async_fn(sig, &judging.uses(body));
             judge_async(&judging, &capture, body)
@@ -63,15 +66,16 @@ fn judge_async(judging: &Judging<'_>, capture: &Capture, body: &Group) -> TokenS
     let span = generated_at(body.span());
     let (result, prelude) = (&judging.output.result, &capture.prelude);
     let keyword = capture.is_move.then(|| quote_spanned!(span=> move));
-    judging.statements(&quote_spanned! {span=>
+    let attempt = quote_spanned! {span=>
         async #keyword {
             #prelude
             if let ::core::option::Option::Some(__typed) = ::core::option::Option::None::<#result> {
                 return __typed;
             }
             match () { () => #body }
-        }.await
-    })
+        }
+    };
+    judging.statements(&judging.gating.wait_for(&attempt, span))
 }
 
 /// ```text

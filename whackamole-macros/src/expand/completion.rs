@@ -19,6 +19,7 @@ use crate::tokens::is_punct;
 pub enum Place {
     Arguments,
     PolicyArguments,
+    RetryingArguments,
     Settings,
     Selectors,
     RetrySelectors,
@@ -27,9 +28,10 @@ pub enum Place {
 impl Place {
     /// Outer places first: rust-analyzer needs the expansion to be the same up to the cursor,
     /// with and without the word that it inserts there.
-    const ALL: [(Self, &str); 5] = [
+    const ALL: [(Self, &str); 6] = [
         (Self::Arguments, "arguments"),
         (Self::PolicyArguments, "policy_arguments"),
+        (Self::RetryingArguments, "retrying_arguments"),
         (Self::Settings, "settings"),
         (Self::Selectors, "selectors"),
         (Self::RetrySelectors, "retry_selectors"),
@@ -61,10 +63,10 @@ impl Runtime<'_> {
 }
 
 fn find_keys(tokens: TokenStream, place: Place, words: &mut Vec<(Place, Ident)>) {
-    let known = if place == Place::Settings {
-        retry::KEYS
-    } else {
-        args::KEYS
+    let known = match place {
+        Place::Settings => retry::KEYS,
+        Place::RetryingArguments => args::RETRYING_KEYS,
+        _ => args::KEYS,
     };
     for (piece, _) in keys::pieces(tokens, known) {
         let [TokenTree::Ident(key), value @ ..] = piece.as_slice() else {

@@ -1,4 +1,4 @@
-//! Generates what happens to a body's result: the retries, the policy and the hooks.
+//! Generates what happens to a body's result: the gate, the retries, the policy and the hooks.
 
 use proc_macro2::{Delimiter, Group, Ident, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
@@ -6,9 +6,10 @@ use syn::Signature;
 use syn::ext::IdentExt;
 
 use super::capture::Uses;
+use super::gating::Gating;
 use super::runtime::Runtime;
 use super::values::borrow;
-use crate::attr::args::{Args, Verdicts};
+use crate::attr::args::{Args, Site, Verdicts};
 use crate::attr::retry::Retry;
 use crate::item::output::{Output, Shape};
 use crate::tokens::{generated_at, names, rename_self};
@@ -17,6 +18,8 @@ pub struct Judging<'a> {
     pub output: &'a Output,
     runtime: Runtime<'a>,
     pub private: TokenStream,
+    pub gating: Gating,
+    site: Site,
     function: String,
     /// A `&Policy`.
     policy: TokenStream,
@@ -34,6 +37,7 @@ impl<'a> Judging<'a> {
     /// `receiver` is the name that `self` goes by, if it has another.
     pub fn new(
         args: &'a Args,
+        site: Site,
         output: &'a Output,
         sig: &Signature,
         receiver: Option<&Ident>,
@@ -60,8 +64,12 @@ impl<'a> Judging<'a> {
                 quote!(&#retry)
             }
         });
+        let mut gating = Gating::new(args.gate.as_ref().map(|it| &it.1), &runtime);
+        gating.setup = renamed(gating.setup);
         Self {
             output,
+            gating,
+            site,
             private: runtime.private(),
             function: sig.ident.unraw().to_string(),
             policy: renamed(runtime.borrowed_policy(args, sig)),
@@ -95,26 +103,60 @@ impl<'a> Judging<'a> {
     /// ```
     pub fn statements(&self, attempt: &TokenStream) -> TokenStream {
         let Self {
-            private,
-            function,
-            output,
-            ..
+            private, output, ..
         } = self;
         let result = self.local("__result");
         let casts = output.rewritten_alias.as_ref().map(|rewritten| {
             let written = &output.result;
-            quote!(#private::casts::<#written, #rewritten, _, _>())
+            match self.site {
+                Site::Retrying => quote!(#private::same_casts::<#written, _, _>()),
+                _ => quote!(#private::casts::<#written, #rewritten, _, _>()),
+            }
         });
         let attempt = match &casts {
             Some(casts) => quote!({ let #result = #attempt; (#casts.open)(#result) }),
             None => attempt.clone(),
         };
-        let (mut statements, attempt_number) = match &self.retry {
+        let attempt = self.landed(attempt);
+        let (attempts, attempt_number) = match &self.retry {
             Some((retry, on_retry)) => self.retry_loop(&attempt, retry, on_retry),
             None => (quote!(let #result = #attempt;), quote!(1)),
         };
 
-        let policy = self.local("__policy");
+        let mut statements = self.gating.setup.clone();
+        statements.extend(attempts);
+        let value = match self.site {
+            Site::Retrying => result.to_token_stream(),
+            _ => self.judge(&attempt_number, &mut statements),
+        };
+        statements.extend(match &casts {
+            Some(casts) => quote!((#casts.close)(#value)),
+            None => value,
+        });
+        statements
+    }
+
+    /// The attempt, with its gate told how it went.
+    fn landed(&self, attempt: TokenStream) -> TokenStream {
+        let Some(gated) = &self.gating.gated else {
+            return attempt;
+        };
+        let (private, result, generics) =
+            (&self.private, self.local("__result"), self.error_generics());
+        let borrowed = quote_spanned!(result.span()=> &#result);
+        let land = match self.finder() {
+            Some(find) => quote!(#gated.land_with(#borrowed, #find)),
+            None => quote!(#private::Gated::land #generics(&mut #gated, #borrowed)),
+        };
+        quote!({ let #result = #attempt; #land; #result })
+    }
+
+    /// Adds the statements that the policy needs, and returns the expression for its verdict.
+    fn judge(&self, attempt_number: &TokenStream, statements: &mut TokenStream) -> TokenStream {
+        let Self {
+            private, function, ..
+        } = self;
+        let [result, policy] = ["__result", "__policy"].map(|it| self.local(it));
         let borrowed = &self.policy;
         statements.extend(quote!(let #policy = #borrowed;));
         // A statement of its own, so that both hooks can borrow the same thing mutably.
@@ -128,7 +170,7 @@ impl<'a> Judging<'a> {
         }
         let generics = self.error_generics();
         let arguments = quote!(#result, #policy, &#function, #attempt_number);
-        let judged = match (self.finder(), &self.on_error) {
+        match (self.finder(), &self.on_error) {
             (None, None) => quote!(#private::judge #generics(#arguments)),
             (None, Some(hook)) => (self.runtime).call(
                 hook,
@@ -145,12 +187,7 @@ impl<'a> Judging<'a> {
                     quote!(#find, #arguments, #hook),
                 )
             }
-        };
-        statements.extend(match &casts {
-            Some(casts) => quote!((#casts.close)(#judged)),
-            None => judged,
-        });
-        statements
+        }
     }
 
     /// Statements that bind the last attempt's result, and an expression for its number.
@@ -165,15 +202,17 @@ impl<'a> Judging<'a> {
         } = self;
         let [result, attempts, wait] =
             ["__result", "__attempts", "__wait"].map(|it| self.local(it));
-        let (kept, waited) = match self.output.shape {
-            Shape::Sync => (
-                quote!(#result),
-                quote!(#attempts.wait_blocking(#wait, #result)),
-            ),
-            _ => (
-                quote!(#private::probe(&#result).keep(#result)),
-                quote!(#attempts.wait(#wait, #result).await),
-            ),
+        let is_sync = self.output.shape == Shape::Sync;
+        let kept = if is_sync {
+            quote!(#result)
+        } else {
+            quote!(#private::probe(&#result).keep(#result))
+        };
+        let waited = match (is_sync, &self.gating.gated) {
+            (true, None) => quote!(#attempts.wait_blocking(#wait, #result)),
+            (true, Some(gated)) => quote!(#attempts.wait_blocking_at(&mut #gated, #wait, #result)),
+            (false, None) => quote!(#attempts.wait(#wait, #result).await),
+            (false, Some(gated)) => quote!(#attempts.wait_at(&mut #gated, #wait, #result).await),
         };
         let generics = self.error_generics();
         let borrowed = quote_spanned!(result.span()=> &#result);
@@ -183,7 +222,9 @@ impl<'a> Judging<'a> {
             arguments.extend(quote!(, #find));
             decide = quote!(Attempts::wait_after_with);
         }
-        let next_wait = self.runtime.call(on_retry, decide, arguments);
+        let next_wait = self
+            .gating
+            .within(self.runtime.call(on_retry, decide, arguments));
         // The inner block ends before the wait, so that neither `T` nor `E` need be `Send`.
         let statements = quote! {
             let mut #attempts = #private::Attempts::start(#retry);

@@ -4,6 +4,7 @@ mod body;
 mod capture;
 pub mod completion;
 pub mod entry;
+mod gating;
 mod judging;
 mod list;
 pub mod runtime;

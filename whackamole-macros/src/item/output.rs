@@ -9,6 +9,7 @@ use syn::{
     Type, TypeParamBound,
 };
 
+use crate::attr::args::Site;
 use crate::tokens::{generated_at, has_word};
 
 /// Names that nobody gives to an alias of `Result`.
@@ -45,10 +46,13 @@ impl Output {
     /// Reply                            ->  Tolerant<Reply>
     /// impl Future<Output = Result<T>>  ->  impl Future<Output = Result<Option<T>>>
     /// ```
-    pub fn rewrite(sig: &mut Signature, private: &TokenStream) -> syn::Result<Self> {
+    pub fn rewrite(sig: &mut Signature, private: &TokenStream, site: Site) -> syn::Result<Self> {
         let ReturnType::Type(_, ty) = &mut sig.output else {
-            let message = "`#[whackamole]` needs a function that returns a `Result`: add \
-                           `-> Result<(), reqwest::Error>`";
+            let message = format!(
+                "`{}` needs a function that returns a `Result`: add \
+                           `-> Result<(), reqwest::Error>`",
+                site.name()
+            );
             return Err(Error::new(sig.ident.span(), message));
         };
         let returned = without_impl_trait(ty);
@@ -61,7 +65,7 @@ impl Output {
             Type::Macro(call) => (String::new(), call.mac.bang_token.span),
             _ => match last_segment(ty).map(|last| (last.ident.to_string(), last.ident.span())) {
                 Some((name, span)) if !NEVER_RESULTS.contains(&name.as_str()) => (name, span),
-                _ => return Err(not_a_result(ty)),
+                _ => return Err(not_a_result(ty, site)),
             },
         };
 
@@ -141,9 +145,17 @@ impl Output {
     }
 }
 
-fn not_a_result(ty: &Type) -> Error {
-    let message = "`#[whackamole]` needs a function that returns a `Result`, or a future of one: \
-                   write `Result<T, reqwest::Error>`, and callers get `Result<Option<T>, _>`";
+fn not_a_result(ty: &Type, site: Site) -> Error {
+    let name = site.name();
+    let result = if site == Site::Retrying {
+        ""
+    } else {
+        ", and callers get `Result<Option<T>, _>`"
+    };
+    let message = format!(
+        "`{name}` needs a function that returns a `Result`, or a future of one: write \
+         `Result<T, reqwest::Error>`{result}"
+    );
     Error::new_spanned(ty, message)
 }
 

@@ -12,6 +12,7 @@ use crate::batch::inputs::{FromStream, Inputs};
 use crate::batch::keys::ByKey;
 use crate::batch::limits::Limits;
 use crate::batch::progress::Progress;
+use crate::pace::gate::Gate;
 use crate::pace::settings::Role;
 
 /// Calls a function once for each input, several at a time.
@@ -47,6 +48,7 @@ use crate::pace::settings::Role;
 #[must_use = "a batch does nothing until it is run"]
 pub struct Batch<I, P = fn(Progress), S = Pending<()>, L = ()> {
     pub(super) items: I,
+    pub(super) shared: Option<Gate>,
     pub(super) limits: Limits,
     pub(super) on_progress: P,
     pub(super) stop: S,
@@ -75,6 +77,7 @@ impl<I> Batch<I> {
     fn of(items: I) -> Self {
         Self {
             items,
+            shared: None,
             limits: Limits::DEFAULT,
             on_progress: |_| {},
             stop: future::pending(),
@@ -117,6 +120,7 @@ impl<I: Inputs<Item = Item>, Item, P, S> Batch<I, P, S> {
         self.limits.pacing.concurrency = limit;
         Batch {
             items: self.items,
+            shared: self.shared,
             limits: self.limits,
             on_progress: self.on_progress,
             stop: self.stop,
@@ -212,6 +216,14 @@ impl<I, P, S, L> Batch<I, P, S, L> {
         self
     }
 
+    /// Has each attempt take a turn at `gate` too, so that batches and tasks can share a quota.
+    ///
+    /// With [`lanes`](Self::lanes) it is the limit over all of them. It replaces any earlier gate.
+    pub fn gate(mut self, gate: &Gate) -> Self {
+        self.shared = Some(gate.clone());
+        self
+    }
+
     /// Sets the longest asked wait that is sat out, and how long [`adaptive`](Self::adaptive) and
     /// [`requeue`](Self::requeue) go on with no answer. Zero never pauses.
     ///
@@ -228,6 +240,7 @@ impl<I, P, S, L> Batch<I, P, S, L> {
     pub fn on_progress<F: FnMut(Progress)>(self, callback: F) -> Batch<I, F, S, L> {
         Batch {
             items: self.items,
+            shared: self.shared,
             limits: self.limits,
             on_progress: callback,
             stop: self.stop,
@@ -244,6 +257,7 @@ impl<I, P, S, L> Batch<I, P, S, L> {
     pub fn stop_on<F: Future>(self, signal: F) -> Batch<I, P, F, L> {
         Batch {
             items: self.items,
+            shared: self.shared,
             limits: Limits {
                 stops_on_condition: false,
                 ..self.limits

@@ -101,7 +101,7 @@ where
         Scheduler::new(
             self.items,
             self.limits,
-            None,
+            self.shared,
             self.on_progress,
             self.stop,
             self.keys,

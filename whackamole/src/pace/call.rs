@@ -177,7 +177,7 @@ impl Call {
 
     /// Ends the attempt, and gives the seats in which to wait for the next.
     pub(super) fn next_seats(&self) -> Seats {
-        self.tell(|seat| seat.end(End::Failed));
+        self.tell(|seat| seat.end(End::AsHeard));
         let Seats { own, shared } = &lock(&self.state).seats;
         Seats {
             own: own.next(),
@@ -225,7 +225,7 @@ impl Call {
         let end = match (has_value, state.verdict.suppressed) {
             (Some(true), _) | (Some(false), None) => End::Succeeded,
             (Some(false), Some(error)) => End::Suppressed(error.symptom),
-            (None, _) => End::Failed,
+            (None, _) => End::AsHeard,
         };
         if let Some(shared) = &mut state.seats.shared {
             shared.end(end);

@@ -44,11 +44,17 @@ pub(crate) fn judged(
 
 /// The longest asked wait that a retry sits out because of its gates.
 pub(crate) fn longest_pause() -> Duration {
-    scope::call().map_or(Duration::ZERO, |call| call.longest_pause())
+    let of_function = scope::with_innermost_seat(|seat| seat.gate.longest_pause());
+    (scope::call().map(|call| call.longest_pause()))
+        .max(of_function)
+        .unwrap_or_default()
 }
 
 /// Whether a retry of this failure could get a turn within `time_left`.
 pub(crate) fn may_retry(failure: &Failure<'_>, attempt: u32, time_left: Duration) -> bool {
+    if scope::with_innermost_seat(|seat| seat.gate.pace().pause).flatten() > Some(time_left) {
+        return false;
+    }
     let Some(call) = scope::call() else {
         return true;
     };

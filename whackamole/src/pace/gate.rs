@@ -26,8 +26,10 @@ const WHILE_FULL: Duration = Duration::from_secs(1);
 /// The calls in flight all bring the same pause, each a little later. That is one pause, not many.
 const NEW_PAUSE: Duration = Duration::from_secs(1);
 
+#[doc = include_str!("gate.md")]
 #[derive(Clone)]
-pub(crate) struct Gate(Arc<Inner>);
+#[must_use = "a gate does nothing until calls pass it"]
+pub struct Gate(Arc<Inner>);
 
 struct Inner {
     state: Mutex<State>,
@@ -79,6 +81,20 @@ impl Gate {
             answered: AtomicU64::new(0),
             is_closed: AtomicBool::new(false),
         }))
+    }
+
+    pub(super) fn configure(self, change: impl FnOnce(&mut Pacing)) -> Self {
+        let mut state = self.state();
+        let mut pacing = state.pacer.pacing;
+        change(&mut pacing);
+        state.pacer.configure(pacing);
+        state.line.wake_all();
+        drop(state);
+        self
+    }
+
+    pub(super) fn line_length(&self) -> usize {
+        self.state().line.len()
     }
 
     pub(super) fn is(&self, other: &Self) -> bool {

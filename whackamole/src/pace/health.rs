@@ -27,8 +27,9 @@ const PROBE_INTERVAL: (f64, f64) = (0.25, 15.0);
 /// In between, it is this share of the silence so far: with nothing in flight, and with answers
 /// that may be on their way. So a silence is overrun by a sixteenth on average.
 const PROBE_SHARE: (f64, f64) = (0.125, 0.5);
-/// In a silence of hours the most grows to this share of it, since probes may count against a quota.
-const LONG_PROBE_SHARE: f64 = 1.0 / 32.0;
+/// Where no caller waits for each input, the most grows to this share of a long silence, and up to
+/// this, since probes may count against a quota.
+const LONG_PROBE: (f64, f64) = (1.0 / 32.0, 120.0);
 /// At most so many probes hang at once, or they would keep a queue full.
 const HANGING_PROBES: f64 = 4.0;
 /// Once so many probes with no strike are refused, an asked wait is everybody's.
@@ -171,9 +172,8 @@ impl Health {
             PROBE_SHARE.0
         };
         let interval = (share * (now - silence.probing_since)).max(PROBE_SHARE.0 * latency);
-        let longest = PROBE_INTERVAL
-            .1
-            .max(LONG_PROBE_SHARE * (now - silence.probing_since));
+        let longest = (f64::from(self.requeues) * LONG_PROBE.0 * (now - silence.probing_since))
+            .clamp(PROBE_INTERVAL.1, LONG_PROBE.1);
         silence.interval = interval
             .clamp(PROBE_INTERVAL.0, longest)
             .max(silence.timeout / HANGING_PROBES);

@@ -4,7 +4,8 @@
 //! |---|---|
 //! | The rule: arithmetic that is handed events and the time | `pacer` asks `pause`, `health`, `patience`, `window`, `headroom` and `rate`; that asks `congestion`, `noise`, `growth` and `meter` |
 //! | The gate: the rule behind a lock, and those who wait | `gate`, `line`, `clock`, `seat`, `wait` |
-//! | How running code finds its gates | `current`, `scope`, `call`, `again` |
+//! | How running code finds its gates | `current`, `scope`, `call`, `gated`, `again` |
+//! | What users see of a gate | `shared`, `middleware` |
 #![cfg_attr(
     not(all(feature = "batch", feature = "retry")),
     allow(dead_code, reason = "batches and retries each use their own parts")
@@ -29,6 +30,8 @@ mod events;
 #[cfg(feature = "gate")]
 pub(crate) mod gate;
 #[cfg(feature = "gate")]
+pub(crate) mod gated;
+#[cfg(feature = "gate")]
 mod growth;
 #[cfg(feature = "gate")]
 pub(crate) mod headroom;
@@ -38,6 +41,8 @@ pub(crate) mod health;
 mod line;
 #[cfg(feature = "gate")]
 mod meter;
+#[cfg(all(feature = "gate", feature = "middleware"))]
+mod middleware;
 #[cfg(feature = "gate")]
 mod noise;
 #[cfg(feature = "gate")]
@@ -54,6 +59,8 @@ pub(crate) mod scope;
 pub(crate) mod seat;
 #[cfg(feature = "gate")]
 pub(crate) mod settings;
+#[cfg(feature = "gate")]
+mod shared;
 #[cfg(feature = "gate")]
 pub(crate) mod wait;
 #[cfg(feature = "gate")]

@@ -94,8 +94,8 @@ pub(crate) fn call() -> Option<Arc<Call>> {
 }
 
 /// Visits the seat of the innermost function that has a gate.
-pub(super) fn with_innermost_seat<R>(visit: impl Fn(&mut Seat) -> R) {
-    with_stack(|stack| stack.iter_mut().rev().find_map(|it| it.with_seat(&visit)));
+pub(super) fn with_innermost_seat<R>(visit: impl Fn(&mut Seat) -> R) -> Option<R> {
+    with_stack(|stack| stack.iter_mut().rev().find_map(|it| it.with_seat(&visit)))
 }
 
 pin_project_lite::pin_project! {

@@ -46,8 +46,8 @@ enum Last {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum End {
     Succeeded,
-    /// By the last failure that was heard. If there was none, it says nothing of the server.
-    Failed,
+    /// By the last reply that was heard. If there was none, it says nothing of the server.
+    AsHeard,
     /// By this, whatever was heard after it.
     Suppressed(Option<Symptom>),
     Abandoned,
@@ -140,7 +140,7 @@ impl Seat {
                 inner.take(self.turn.take().expect("it has one"));
             }
             Last::Nothing => drop(self.end(End::Abandoned)),
-            _ => drop(self.end(End::Failed)),
+            _ => drop(self.end(End::AsHeard)),
         }
     }
 
@@ -234,7 +234,7 @@ impl Seat {
         };
         let last = match end {
             End::Succeeded => Last::Answer,
-            End::Failed => self.heard.last,
+            End::AsHeard => self.heard.last,
             End::Suppressed(symptom) => symptom.map_or(Last::Answer, Last::Failure),
             End::Abandoned => Last::Nothing,
         };

@@ -2,6 +2,8 @@
 
 #![allow(clippy::missing_errors_doc, clippy::missing_panics_doc)]
 
+#[cfg(feature = "gate")]
+mod gates;
 mod hooks;
 mod lists;
 mod returns;
@@ -10,6 +12,8 @@ pub mod words;
 
 pub use std::boxed::Box;
 
+#[cfg(feature = "gate")]
+pub use self::gates::*;
 pub use self::hooks::*;
 pub use self::lists::*;
 pub use self::returns::*;

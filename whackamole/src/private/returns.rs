@@ -57,3 +57,32 @@ pub const fn casts<Written: Alias<Rewritten, T, E>, Rewritten, T, E>()
 -> Casts<Written, Rewritten, T, E> {
     Written::CASTS
 }
+
+/// Holds for any alias of `Result`, which `#[retrying]` leaves as it is.
+#[diagnostic::on_unimplemented(
+    message = "`#[retrying]` needs a function that returns a `Result`, not `{Self}`",
+    label = "write `Result<{Self}, reqwest::Error>`, or use another error type"
+)]
+pub trait Unchanged<T, E>: Sized {
+    const CASTS: SameCasts<Self, T, E>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T, E> Unchanged<T, E> for Result<T, E> {
+    const CASTS: SameCasts<Self, T, E> = SameCasts {
+        open: identity,
+        close: identity,
+    };
+}
+
+#[derive(Debug)]
+pub struct SameCasts<Written, T, E> {
+    pub open: fn(Written) -> Result<T, E>,
+    pub close: fn(Result<T, E>) -> Written,
+}
+
+#[inline]
+#[must_use]
+pub const fn same_casts<Written: Unchanged<T, E>, T, E>() -> SameCasts<Written, T, E> {
+    Written::CASTS
+}

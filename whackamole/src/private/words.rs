@@ -16,14 +16,24 @@ pub mod policy_arguments {
 }
 
 pub mod arguments {
+    pub use super::function_arguments::*;
     pub use super::policy_arguments::*;
+}
 
+pub mod retrying_arguments {
+    pub use super::function_arguments::*;
+    pub use super::settings::*;
+}
+
+pub mod function_arguments {
     /// `retry`, `retry(attempts = 4)` or `retry = MY_RETRY` runs the whole body again.
     pub const retry: () = ();
     /// `on_retry = |ctx, wait| ..` hears of each error that is retried.
     pub const on_retry: () = ();
     /// `find = |error| ..` finds the `Failure` in an error that does not implement `HttpError`.
     pub const find: () = ();
+    /// `gate = self.gate` has each attempt wait its turn at that `Gate`.
+    pub const gate: () = ();
 }
 
 pub mod settings {

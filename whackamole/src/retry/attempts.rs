@@ -125,12 +125,12 @@ impl Attempts {
         self.after_wait(error.filter(|_| !goes_ahead))
     }
 
-    fn after_wait<E>(&mut self, last_error: Option<E>) -> Option<E> {
+    pub(super) fn after_wait<E>(&mut self, last_error: Option<E>) -> Option<E> {
         self.number += u32::from(last_error.is_none());
         last_error
     }
 
-    fn time_left(&self) -> Option<Duration> {
+    pub(super) fn time_left(&self) -> Option<Duration> {
         Some(self.retry.deadline?.saturating_sub(self.start?.elapsed()))
     }
 }

@@ -2,5 +2,7 @@
 
 pub(crate) mod attempts;
 mod backoff;
+#[cfg(feature = "gate")]
+mod gated;
 pub(crate) mod kept;
 pub(crate) mod settings;

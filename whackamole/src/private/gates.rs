@@ -1,0 +1,33 @@
+//! Takes whatever `gate = EXPR` was given, so that a wrong one is explained in our words.
+
+use std::ops::Deref;
+
+use crate::pace::gate::Gate;
+pub use crate::pace::gated::Gated;
+
+#[diagnostic::on_unimplemented(
+    message = "`gate` takes a `whackamole::Gate`, or a reference to one, not `{Self}`",
+    label = "make one `Gate::new().rate(..)` for the API, keep it in a field or a `LazyLock`, and name that here"
+)]
+pub trait AsGate {
+    fn as_gate(&self) -> &Gate;
+}
+
+#[diagnostic::do_not_recommend]
+impl AsGate for Gate {
+    fn as_gate(&self) -> &Gate {
+        self
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Deref<Target: AsGate>> AsGate for T {
+    fn as_gate(&self) -> &Gate {
+        (**self).as_gate()
+    }
+}
+
+#[inline]
+pub fn gated(gate: &impl AsGate) -> Gated {
+    Gated::new(gate.as_gate())
+}

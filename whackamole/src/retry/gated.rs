@@ -1,0 +1,33 @@
+//! The wait of a retry whose function has a gate.
+
+use std::time::Duration;
+
+use crate::pace::gated::Gated;
+use crate::pace::wait;
+use crate::retry::attempts::Attempts;
+use crate::retry::kept::Kept;
+
+impl Attempts {
+    /// Like `wait`, and then for a turn.
+    pub async fn wait_at<Held, E>(
+        &mut self,
+        gated: &mut Gated,
+        wait: Duration,
+        kept: Kept<Held, E>,
+    ) -> Option<E> {
+        let Kept { error, restore } = kept;
+        let time_left = self.time_left().filter(|_| error.is_some());
+        let goes_ahead = wait::on_task(gated.again(wait, time_left)).await;
+        self.after_wait(error.filter(|_| !goes_ahead).map(restore))
+    }
+
+    pub fn wait_blocking_at<T, E>(
+        &mut self,
+        gated: &mut Gated,
+        wait: Duration,
+        result: Result<T, E>,
+    ) -> Option<E> {
+        let goes_ahead = wait::on_thread(gated.again(wait, self.time_left()));
+        self.after_wait(result.err().filter(|_| !goes_ahead))
+    }
+}
