@@ -90,3 +90,25 @@ fn judging_and_retrying_an_error_allocates_nothing() {
 
     assert_eq!((counted.count_total, errors.len()), (0, 0));
 }
+
+#[test]
+fn an_open_gate_allocates_nothing_and_keeps_nothing_of_callers_that_left() {
+    #[whackamole(suppress = [404], gate = gate)]
+    async fn call(gate: &whackamole::Gate) -> reqwest::Result<()> {
+        Ok(())
+    }
+
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    let _entered = runtime.enter();
+    let open = whackamole::Gate::new().concurrency(1);
+    let shut = whackamole::Gate::new().rate(1, std::time::Duration::from_secs(3600));
+    let poll = |gate| futures_util::FutureExt::now_or_never(call(gate)).is_some();
+    // The first turn makes the thread's list of turns, and the first wait the line.
+    assert!(poll(&shut) && !poll(&shut));
+
+    assert_eq!(measure(|| assert!(poll(&open))).count_total, 0);
+    assert_eq!(
+        measure(|| assert!((0..10_000).all(|_| !poll(&shut)))).bytes_current,
+        0
+    );
+}

@@ -35,6 +35,7 @@ implement! {
     ErrorContext<'_>: [Copy + Display];
     ErrorKind: [Copy + Display + Hash + Ord];
     Failure<'_>: [Copy + Display];
+    whackamole::Gate: [Clone + Default + RefUnwindSafe + UnwindSafe];
     Outcome<u8, u8>: [Clone + Eq];
     Policy: [Copy + Default + RefUnwindSafe + UnwindSafe];
     Progress: [Copy + Eq];

@@ -18,7 +18,9 @@ mod pace {
     mod adaptive;
     mod gate;
     mod pause;
+    mod races;
     pub mod script;
+    mod shared;
     mod stop;
     mod truth;
 }
@@ -38,6 +40,7 @@ mod send {
 
 mod retry {
     mod attempts;
+    mod retrying;
     mod settings;
     mod waits;
 }

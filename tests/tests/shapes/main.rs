@@ -30,6 +30,7 @@ macro_rules! check {
 mod bodies;
 mod captures;
 mod futures;
+mod gates;
 mod macros;
 pub mod signatures;
 mod traits;

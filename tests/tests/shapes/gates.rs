@@ -1,0 +1,105 @@
+//! `gate` and `#[retrying]` on each shape that can be retried.
+
+use std::cell::Cell;
+use std::future::Future;
+use std::sync::{Arc, LazyLock};
+
+use futures_util::future::{BoxFuture, FutureExt};
+use whackamole::{Gate, retrying, whackamole};
+use whackamole_tests::answer;
+
+static GATE: LazyLock<Gate> = LazyLock::new(|| Gate::new().concurrency(1));
+
+type Reply = reqwest::Result<u16>;
+type ErrorFirstResult<E> = Result<u16, E>;
+
+struct Api {
+    gate: Arc<Gate>,
+    /// Not `Sync`.
+    calls: Cell<u8>,
+}
+
+impl Api {
+    /// Fails every other time.
+    fn flaky(&mut self) -> Reply {
+        *self.calls.get_mut() += 1;
+        answer(if self.calls.get() % 2 == 1 { 503 } else { 200 })
+    }
+
+    #[retrying(delay = 0ms, gate = self.gate)]
+    fn sync(&mut self) -> Reply {
+        self.flaky()
+    }
+
+    #[retrying(delay = 0ms, gate = GATE)]
+    async fn aliased(&mut self) -> ErrorFirstResult<reqwest::Error> {
+        tokio::task::yield_now().await;
+        self.flaky()
+    }
+
+    #[retrying(delay = 0ms, gate = &own.gate)]
+    fn boxed(&mut self) -> BoxFuture<'static, reqwest::Result<u16>> {
+        let mut own = Self {
+            gate: self.gate.clone(),
+            calls: Cell::new(0),
+        };
+        async move { own.flaky() }.boxed()
+    }
+
+    #[whackamole(suppress = [404], gate = self.gate)]
+    fn borrowed(&mut self, code: u16) -> reqwest::Result<&mut u8> {
+        answer(code)?;
+        Ok(self.calls.get_mut())
+    }
+
+    #[whackamole(suppress = [404], gate = self.gate)]
+    async fn consumed(self, code: u16) -> reqwest::Result<u8> {
+        answer(code)?;
+        Ok(self.calls.into_inner())
+    }
+}
+
+#[async_trait::async_trait]
+trait Source {
+    async fn get(&mut self) -> Reply;
+}
+
+#[async_trait::async_trait]
+impl Source for Api {
+    #[retrying(delay = 0ms, gate = self.gate)]
+    async fn get(&mut self) -> Reply {
+        self.flaky()
+    }
+}
+
+#[retrying(delay = 0ms, gate = api.gate)]
+fn returned(mut api: Api) -> impl Future<Output = Reply> + Send {
+    let (first, second) = (api.flaky(), api.flaky());
+    assert!(first.is_err() && second.is_ok());
+    async move { api.flaky() }
+}
+
+fn api() -> Api {
+    Api {
+        gate: Arc::new(GATE.clone()),
+        calls: Cell::new(0),
+    }
+}
+
+#[tokio::test]
+async fn each_shape_keeps_its_signature_and_stays_send() {
+    let calls = tokio::spawn(async {
+        let mut own = api();
+        [
+            own.sync(),
+            own.aliased().await,
+            own.boxed().await,
+            own.get().await,
+            returned(api()).await,
+        ]
+    });
+
+    assert_eq!(calls.await.unwrap().map(Result::unwrap), [200; 5]);
+    check!(|code| api().borrowed(code), &mut 0);
+    check!(|code| api().consumed(code).await, 0);
+}
