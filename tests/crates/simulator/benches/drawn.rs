@@ -18,12 +18,16 @@ fn main() {
     for client in [
         Client::Requeue(1),
         Client::Requeue(5),
+        Client::OneGate,
+        Client::Pages,
+        Client::Callers,
         Client::Adaptive,
         Client::Unpaced,
         Client::Backon,
     ] {
         print_row(client, &run_all(&worlds, client));
     }
+    print_workers();
     println!("\nAdaptive × Unpaced in time, where slowing cannot help");
     for (name, run) in [
         ("scattered dead ids and random faults", 1..=1),
@@ -55,6 +59,37 @@ fn main() {
             ratios.iter().filter(|&&it| it > 2.0).count(),
             adaptive.iter().filter(|it| !it.is_completed).count(),
         );
+    }
+}
+
+/// Many batches on one limit: each by itself, as on many machines, and all at one gate.
+fn print_workers() {
+    println!("\nWorkers on one limit of 400 a second");
+    for (batches, concurrency) in [(1, 16), (4, 16), (8, 16), (100, 16), (100, 2)] {
+        let limit = Limit::Bucket {
+            rate: 400.0,
+            burst: 40.0,
+        };
+        let world = World {
+            limit,
+            items: 100_000,
+            latency: 0.02,
+            batches,
+            concurrency,
+            ..World::CALM
+        };
+        for client in [Client::Requeue(1), Client::OneGate] {
+            let Figures {
+                lost,
+                extra,
+                over_floor,
+                ..
+            } = world.run(client);
+            let extra = 100.0 * extra;
+            println!(
+                "{batches} × {concurrency} in flight, {client:?}: {lost} lost, {extra:.1}% extra, {over_floor:.2} × the floor"
+            );
+        }
     }
 }
 

@@ -5,8 +5,9 @@ use std::time::Duration;
 use backon::{ExponentialBuilder, Retryable};
 use futures_util::future::join_all;
 use futures_util::{StreamExt, stream};
+use tokio::time::sleep;
 use whackamole::batch::Ending;
-use whackamole::{Batch, Retry, whackamole};
+use whackamole::{Batch, Gate, Retry, retrying, whackamole};
 
 use crate::server::Server;
 use crate::world::{Fault, World};
@@ -23,6 +24,12 @@ pub enum Client {
     Adaptive,
     /// `adaptive().requeue()`, with so many attempts in each call.
     Requeue(u32),
+    /// `requeue()`, and all the batches at one adaptive gate.
+    OneGate,
+    /// The same, with the gate and five attempts on each request of a call.
+    Pages,
+    /// No batch. Calls with five attempts arrive at one adaptive gate, at random over the floor's time.
+    Callers,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -50,21 +57,53 @@ impl Server {
         self.call(id).await
     }
 
+    #[retrying(attempts = ATTEMPTS, gate = gate)]
+    async fn page(&self, id: u32, gate: &Gate) -> Result<(), Fault> {
+        self.request(id).await
+    }
+
+    #[whackamole(raise = [401])]
+    async fn paged(&self, id: u32, gate: &Gate) -> Result<(), Fault> {
+        for _ in 0..self.world.requests_in_a_call {
+            self.page(id, gate).await?;
+        }
+        Ok(())
+    }
+
     /// The ids that were not fetched, and whether the ending says that all were tried.
-    async fn batch(&self, client: Client, ids: impl Iterator<Item = u32>) -> (Vec<u32>, bool) {
+    async fn batch(
+        &self,
+        client: Client,
+        gate: &Gate,
+        ids: impl Iterator<Item = u32>,
+    ) -> (Vec<u32>, bool) {
         let concurrency = self.world.concurrency as usize;
         let batch = Batch::new(ids).concurrency(concurrency);
         let (batch, attempts) = match client {
-            Client::Backon => unreachable!("it is no batch"),
+            Client::Backon | Client::Callers => unreachable!("it is no batch"),
+            Client::OneGate => (batch.requeue().gate(gate), 1),
+            Client::Pages => (batch.requeue(), 1),
             Client::Unpaced => (batch, ATTEMPTS),
             Client::Adaptive => (batch.adaptive(), ATTEMPTS),
             Client::Requeue(attempts) => (batch.adaptive().requeue(), attempts),
         };
-        let report = batch.run(|id| self.judged(id, attempts)).await;
+        let report = match client {
+            Client::Pages => batch.run(|id| self.paged(id, gate)).await,
+            _ => batch.run(|id| self.judged(id, attempts)).await,
+        };
         (
             report.unfinished().copied().collect(),
             report.ending() == Ending::Completed,
         )
+    }
+
+    async fn callers(&self, gate: &Gate, ids: impl Iterator<Item = u32>) -> (Vec<u32>, bool) {
+        let floor = self.world.floor();
+        let calls = ids.map(async |id| {
+            sleep(Duration::from_secs_f64(floor * fastrand::f64())).await;
+            (!matches!(self.paged(id, gate).await, Ok(Some(())))).then_some(id)
+        });
+        (join_all(calls).await.into_iter().flatten().collect(), true)
     }
 
     async fn with_backon(&self, ids: impl Iterator<Item = u32>) -> (Vec<u32>, bool) {
@@ -93,11 +132,16 @@ impl World {
         fastrand::seed(self.seed);
         runtime.block_on(async {
             let server = Server::new(self);
+            let gate = Gate::new()
+                .adaptive()
+                .concurrency((self.concurrency * self.batches) as usize)
+                .max_pause(Duration::from_secs(3600));
             let batches = join_all((0..self.batches).map(async |nth| {
                 let ids = (nth..self.items).step_by(self.batches as usize);
                 match client {
                     Client::Backon => server.with_backon(ids).await,
-                    _ => server.batch(client, ids).await,
+                    Client::Callers => server.callers(&gate, ids).await,
+                    _ => server.batch(client, &gate, ids).await,
                 }
             }))
             .await;

@@ -216,3 +216,27 @@ fn nearly_all_drawn_servers_lose_nothing_and_most_finish_near_the_floor() {
         "{all:?}"
     );
 }
+
+#[test]
+fn one_adaptive_gate_finds_a_plain_limit_for_callers_pages_and_batches() {
+    for (client, requests_in_a_call) in [
+        (Client::Callers, 1),
+        (Client::Pages, 20),
+        (Client::OneGate, 1),
+    ] {
+        let world = World {
+            items: 6000 / requests_in_a_call,
+            requests_in_a_call,
+            batches: 4,
+            concurrency: 8,
+            ..with_limit(BUCKET, Wait::None)
+        };
+
+        let figures = world.run(client);
+
+        assert!(
+            figures.lost == 0 && figures.extra <= 0.05 && figures.over_floor <= 1.2,
+            "{client:?}: {figures:?}"
+        );
+    }
+}
