@@ -1,5 +1,7 @@
 //! An axum handler over three upstream calls: one required, one optional, one with a fallback.
 //!
+//! All its handlers share one gate, so together they keep to upstream's limit.
+//!
 //! The program starts the gateway, asks it for a few profiles, and prints the answers.
 
 use std::sync::Arc;
@@ -15,7 +17,7 @@ use reqwest::Client;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use whackamole::{ErrorKind, Policy, SendChecked, policy, whackamole};
+use whackamole::{ErrorKind, Gate, Policy, SendChecked, policy, retrying, whackamole};
 
 const PROBLEM_JSON: &str = "application/problem+json";
 
@@ -37,6 +39,7 @@ struct Profile {
 struct Upstream {
     client: Client,
     base_url: String,
+    gate: Gate,
 }
 
 impl Upstream {
@@ -55,6 +58,8 @@ impl Upstream {
         self.get(&format!("users/{id}/theme")).await
     }
 
+    // Somebody is waiting, so only a refusal is worth a second try.
+    #[retrying(attempts = 2, on = [throttled], deadline = 1s, gate = self.gate)]
     async fn get<T: DeserializeOwned>(&self, path: &str) -> whackamole::Result<T> {
         let request = self.client.get(format!("{}/{path}", self.base_url));
         Ok(request.send_checked().await?.json().await?)
@@ -133,6 +138,7 @@ async fn main() -> anyhow::Result<()> {
     let upstream = Upstream {
         client: client(2)?,
         base_url: api.url().to_owned(),
+        gate: Gate::new().rate(50, Duration::from_secs(1)).concurrency(8),
     };
     let app = Router::new()
         .route("/profiles/{id}", get(profile))
