@@ -5,7 +5,13 @@ fn retried() -> reqwest::Result<u8> {
     Ok(1)
 }
 
+#[whackamole(suppress = [404], gate = GATE)]
+fn gated() -> reqwest::Result<u8> {
+    Ok(1)
+}
+
 fn main() -> reqwest::Result<()> {
     let _: Option<u8> = retried()?;
+    let _: Option<u8> = gated()?;
     Ok(())
 }
