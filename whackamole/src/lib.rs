@@ -30,6 +30,7 @@
 //! | `retry` | The attribute's `retry` and `on_retry`, `#[retrying]`, `Retry` and `retry!` |
 //! | `gate` | `Gate`, one limit for every caller, and the attribute's `gate` |
 //! | `batch` | `Batch`, which runs many calls and accounts for each. It turns `gate` on |
+//! | `journal` | `Journal`, with which a batch survives a kill. It turns `batch` on |
 //! | `tracing` | An event for each error that is suppressed, raised or retried |
 //! | `serde` | [`Policy`] as a string in any serde format |
 //! | `blocking` | [`SendChecked`] for the blocking client |
@@ -44,6 +45,8 @@
 #[cfg(feature = "batch")]
 pub mod batch;
 mod failure;
+#[cfg(feature = "journal")]
+mod journal;
 mod pace;
 mod policy;
 #[cfg(feature = "retry")]
@@ -61,6 +64,8 @@ pub use crate::failure::error::{Error, Result};
 pub use crate::failure::find::HttpError;
 pub use crate::failure::found::Failure;
 pub use crate::failure::kind::ErrorKind;
+#[cfg(feature = "journal")]
+pub use crate::journal::{error::JournalError, handle::Journal};
 #[cfg(feature = "gate")]
 pub use crate::pace::gate::Gate;
 pub use crate::policy::context::ErrorContext;

@@ -11,13 +11,14 @@ use crate::batch::keys::Keys;
 use crate::batch::progress::Progress;
 use crate::batch::report::{Report, ReportBuilder};
 use crate::batch::scheduler::{Scheduler, Started, Step};
+use crate::batch::store::Store;
 use crate::pace::scope::{self, Frame};
 use crate::pace::wait::{Alarm, lock};
 
 type Finished<Item, T, E> = (Started<Item>, Result<Option<T>, E>);
 
-pub(super) fn run<I, Item, P, S, L, T, E>(
-    mut scheduler: Scheduler<I, Item, P, S, L>,
+pub(super) fn run<I, Item, P, S, L, J, T, E>(
+    mut scheduler: Scheduler<I, Item, P, S, L, J>,
     mut report: ReportBuilder<Item, T, E>,
     function: &(impl Fn(Item) -> Result<Option<T>, E> + Sync),
 ) -> Report<Item, T, E>
@@ -28,6 +29,7 @@ where
     S: Future,
     L: Keys<Item>,
     T: Send,
+    J: Store<Item, T>,
     E: Send,
 {
     let (jobs, queue) = mpsc::channel();

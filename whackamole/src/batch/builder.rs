@@ -44,15 +44,16 @@ use crate::pace::settings::Role;
 /// shut until it has passed. Concurrency then climbs back from one, over as long as the pause
 /// lasted, or 5 s at most. [`rate`](Self::rate) and [`adaptive`](Self::adaptive) space attempts out.
 ///
-/// `P`, `S` and `L` are the types of the progress callback, the stop signal and the lanes.
+/// `P`, `S`, `L` and `J` are the types of the progress callback, the stop signal, the lanes and the journal.
 #[must_use = "a batch does nothing until it is run"]
-pub struct Batch<I, P = fn(Progress), S = Pending<()>, L = ()> {
+pub struct Batch<I, P = fn(Progress), S = Pending<()>, L = (), J = ()> {
     pub(super) items: I,
     pub(super) shared: Option<Gate>,
     pub(super) limits: Limits,
     pub(super) on_progress: P,
     pub(super) stop: S,
     pub(super) keys: L,
+    pub(super) store: J,
 }
 
 impl<I: Iterator> Batch<I> {
@@ -82,11 +83,12 @@ impl<I> Batch<I> {
             on_progress: |_| {},
             stop: future::pending(),
             keys: (),
+            store: (),
         }
     }
 }
 
-impl<I: Inputs<Item = Item>, Item, P, S> Batch<I, P, S> {
+impl<I: Inputs<Item = Item>, Item, P, S, J> Batch<I, P, S, (), J> {
     /// Allows at most `limit` calls in flight for each key, which is usually a host.
     ///
     /// Each lane has its own pauses, [`rate`](Self::rate), [`adaptive`](Self::adaptive) rate and
@@ -108,7 +110,7 @@ impl<I: Inputs<Item = Item>, Item, P, S> Batch<I, P, S> {
     ///
     /// If `limit` is zero.
     #[track_caller]
-    pub fn lanes<F, K>(mut self, limit: usize, key: F) -> Batch<I, P, S, ByKey<F, K>>
+    pub fn lanes<F, K>(mut self, limit: usize, key: F) -> Batch<I, P, S, ByKey<F, K>, J>
     where
         F: FnMut(&Item) -> K,
         K: Clone + Eq + Hash,
@@ -121,6 +123,7 @@ impl<I: Inputs<Item = Item>, Item, P, S> Batch<I, P, S> {
         Batch {
             items: self.items,
             shared: self.shared,
+            store: self.store,
             limits: self.limits,
             on_progress: self.on_progress,
             stop: self.stop,
@@ -129,7 +132,7 @@ impl<I: Inputs<Item = Item>, Item, P, S> Batch<I, P, S> {
     }
 }
 
-impl<I, P, S, L> Batch<I, P, S, L> {
+impl<I, P, S, L, J> Batch<I, P, S, L, J> {
     /// Sets how many calls may be in flight at once. The default is 16.
     ///
     /// # Panics
@@ -237,10 +240,11 @@ impl<I, P, S, L> Batch<I, P, S, L> {
     /// Calls `callback` each time a call finishes.
     ///
     /// With a [`rate`](Self::rate), [`adaptive`](Self::adaptive) or [`requeue`](Self::requeue), also when a pause begins.
-    pub fn on_progress<F: FnMut(Progress)>(self, callback: F) -> Batch<I, F, S, L> {
+    pub fn on_progress<F: FnMut(Progress)>(self, callback: F) -> Batch<I, F, S, L, J> {
         Batch {
             items: self.items,
             shared: self.shared,
+            store: self.store,
             limits: self.limits,
             on_progress: callback,
             stop: self.stop,
@@ -254,10 +258,11 @@ impl<I, P, S, L> Batch<I, P, S, L> {
     ///
     /// It replaces any earlier signal. Under [`run_blocking`](Self::run_blocking), the future must
     /// need no runtime.
-    pub fn stop_on<F: Future>(self, signal: F) -> Batch<I, P, F, L> {
+    pub fn stop_on<F: Future>(self, signal: F) -> Batch<I, P, F, L, J> {
         Batch {
             items: self.items,
             shared: self.shared,
+            store: self.store,
             limits: Limits {
                 stops_on_condition: false,
                 ..self.limits
@@ -273,7 +278,7 @@ impl<I, P, S, L> Batch<I, P, S, L> {
     pub fn stop_when<F: FnMut() -> bool>(
         self,
         mut condition: F,
-    ) -> Batch<I, P, impl Future + use<I, P, S, L, F>, L> {
+    ) -> Batch<I, P, impl Future + use<I, P, S, L, J, F>, L, J> {
         // No waker is needed: the scheduler polls at just those moments.
         let mut batch = self.stop_on(future::poll_fn(move |_| {
             if condition() {
@@ -287,7 +292,7 @@ impl<I, P, S, L> Batch<I, P, S, L> {
     }
 }
 
-impl<I, P, S, L> fmt::Debug for Batch<I, P, S, L> {
+impl<I, P, S, L, J> fmt::Debug for Batch<I, P, S, L, J> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Batch")
             .field("limits", &self.limits)

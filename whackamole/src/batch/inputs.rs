@@ -12,6 +12,7 @@ use std::task::{Context, Poll};
 use futures_util::Stream;
 
 use crate::batch::outcome::{Outcome, Reason};
+use crate::pace::attempt::Cause;
 
 pub trait Inputs {
     type Item;
@@ -56,6 +57,8 @@ pub(super) struct Input<Item> {
     /// Why it was last set aside.
     pub(super) last: Option<Reason>,
     pub(super) was_requeued: bool,
+    /// How it failed in an earlier run.
+    pub(super) known_fault: Option<Cause>,
 }
 
 impl<Item> Input<Item> {
@@ -108,6 +111,7 @@ impl<I: Inputs> Source<I> {
             item,
             last: None,
             was_requeued: false,
+            known_fault: None,
         }))
     }
 }

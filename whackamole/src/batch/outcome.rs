@@ -7,7 +7,8 @@ use std::hash::{Hash, Hasher};
 use reqwest::StatusCode;
 
 use crate::failure::kind::ErrorKind;
-use crate::pace::call::{Cause, Suppressed};
+use crate::pace::attempt::Cause;
+use crate::pace::call::Suppressed;
 
 /// What became of one input.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -21,6 +22,8 @@ pub enum Outcome<T, E> {
     Raised(E),
     /// The batch ended first, and never called the function for this input.
     NotStarted,
+    /// The call returned this value, but the batch's journal could not store it. That ends the batch.
+    Unsaved(T),
 }
 
 /// Why a call returned `None`: the last error judged for its input, if that was suppressed.
@@ -30,7 +33,7 @@ pub enum Outcome<T, E> {
 /// It displays as the status code, the kind, or `unknown`, and compares by that alone.
 #[derive(Clone, Copy)]
 pub struct Reason {
-    cause: Option<Cause>,
+    pub(super) cause: Option<Cause>,
     is_transient: bool,
 }
 

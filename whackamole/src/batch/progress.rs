@@ -15,10 +15,11 @@ pub struct Progress {
 }
 
 impl Progress {
-    /// How many inputs have their outcome.
+    /// How many inputs have their outcome, with those from a journal.
     #[must_use]
     pub fn done(&self) -> u64 {
-        (self.counts.succeeded() + self.counts.suppressed() + self.counts.raised()) as u64
+        let counts = self.counts;
+        (counts.succeeded() + counts.suppressed() + counts.raised() + counts.unsaved()) as u64
     }
 
     /// How many inputs there are, if their iterator knows.

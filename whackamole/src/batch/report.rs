@@ -49,6 +49,12 @@ impl<Item, T, E> Report<Item, T, E> {
         self.summary.requeued
     }
 
+    /// How many successes came from a journal, with no call.
+    #[must_use]
+    pub fn resumed(&self) -> usize {
+        self.summary.resumed
+    }
+
     /// How many [`lanes`](super::Batch::lanes) gave up.
     #[must_use]
     pub fn lanes_given_up(&self) -> usize {
@@ -70,7 +76,7 @@ impl<Item, T, E> Report<Item, T, E> {
         self.summary.reasons().into_iter()
     }
 
-    /// The inputs to run again: those suppressed, raised or not started.
+    /// The inputs to run again: all that have not succeeded.
     pub fn unfinished(&self) -> impl Iterator<Item = &Item> {
         self.iter()
             .filter(|(_, outcome)| !matches!(outcome, Outcome::Succeeded(_)))
@@ -93,7 +99,9 @@ impl<Item, T, E> Report<Item, T, E> {
         let mut errors = Vec::new();
         for (item, outcome) in self.outcomes {
             match outcome {
-                Outcome::Succeeded(value) => values.push((item, Some(value))),
+                Outcome::Succeeded(value) | Outcome::Unsaved(value) => {
+                    values.push((item, Some(value)))
+                }
                 Outcome::Suppressed(_) | Outcome::NotStarted => values.push((item, None)),
                 Outcome::Raised(error) => errors.push(error),
             }

@@ -10,6 +10,7 @@ use crate::batch::keys::Keys;
 use crate::batch::progress::Progress;
 use crate::batch::report::{Report, ReportBuilder};
 use crate::batch::scheduler::Scheduler;
+use crate::batch::store::Store;
 use crate::batch::stream::Outcomes;
 
 /// How many inputs of waiting lanes `stream` holds back, how many it sets aside, and how many idle lanes it remembers.
@@ -17,7 +18,7 @@ const MOST_HELD_BY_A_STREAM: usize = 10_000;
 
 // `Item` is a parameter, and futures hold no `I::Item`: rustc cannot prove such a projection `Send`
 // for borrowed items, which is what breaks `buffer_unordered` inside `tokio::spawn`.
-impl<I, Item, P, S, L> Batch<I, P, S, L>
+impl<I, Item, P, S, L, J> Batch<I, P, S, L, J>
 where
     I: Inputs<Item = Item>,
     Item: Clone,
@@ -37,6 +38,7 @@ where
     where
         F: FnMut(Item) -> Fut,
         Fut: Future<Output = Result<Option<T>, E>>,
+        J: Store<Item, T>,
     {
         // A stream's length may be a server's word.
         let capacity = if I::IS_LAZY { 0 } else { self.items.bounds().0 };
@@ -70,10 +72,11 @@ where
     /// println!("{:?}: {:?}", outcomes.ending(), outcomes.counts());
     /// # }
     /// ```
-    pub fn stream<F, Fut, T, E>(self, call: F) -> Outcomes<I, Item, P, S, F, Fut, L>
+    pub fn stream<F, Fut, T, E>(self, call: F) -> Outcomes<I, Item, P, S, F, Fut, L, J>
     where
         F: FnMut(Item) -> Fut,
         Fut: Future<Output = Result<Option<T>, E>>,
+        J: Store<Item, T>,
     {
         Outcomes::new(self.into_scheduler(MOST_HELD_BY_A_STREAM), call)
     }
@@ -91,21 +94,14 @@ where
         I: Iterator,
         Item: Send,
         T: Send,
+        J: Store<Item, T>,
         E: Send,
     {
         let report = ReportBuilder::with_capacity(self.items.bounds().0);
         blocking::run(self.into_scheduler(usize::MAX), report, &call)
     }
 
-    fn into_scheduler(self, most_held: usize) -> Scheduler<I, Item, P, S, L> {
-        Scheduler::new(
-            self.items,
-            self.limits,
-            self.shared,
-            self.on_progress,
-            self.stop,
-            self.keys,
-            most_held,
-        )
+    fn into_scheduler(self, most_held: usize) -> Scheduler<I, Item, P, S, L, J> {
+        Scheduler::new(self, most_held)
     }
 }

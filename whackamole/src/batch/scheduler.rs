@@ -7,13 +7,16 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use crate::batch::builder::Batch;
 use crate::batch::inputs::{Input, Inputs, Source, Supply};
 use crate::batch::keys::{Keys, LaneId};
 use crate::batch::lanes::{Lanes, Turn};
 use crate::batch::limits::Limits;
 use crate::batch::outcome::{Outcome, Reason};
 use crate::batch::progress::Progress;
+use crate::batch::resume::Resume;
 use crate::batch::stop::Stop;
+use crate::batch::store::Store;
 use crate::batch::summary::{Ending, Summary, Surrender};
 use crate::pace::call::{Call, Job, Seats};
 use crate::pace::gate::{Admission, Gate};
@@ -48,7 +51,7 @@ pub(super) enum Step<Item, T, E> {
     Done,
 }
 
-pub(super) struct Scheduler<I, Item, P, S, L> {
+pub(super) struct Scheduler<I, Item, P, S, L, J> {
     source: Source<I>,
     on_progress: P,
     stop: Stop<S>,
@@ -57,6 +60,11 @@ pub(super) struct Scheduler<I, Item, P, S, L> {
     lanes: Lanes<Item, L>,
     /// The input that its lane has let through, and that waits at the shared gate.
     next: Option<(LaneId, Input<Item>, Seats)>,
+    resume: Resume<J>,
+    /// Whether all that was finished before is reported before the first call.
+    resumes_first: bool,
+    /// Resumed inputs are told to the progress callback together.
+    owes_progress: bool,
     job: Arc<Job>,
     has_ended: bool,
     wound_down_by: Option<Instant>,
@@ -64,7 +72,7 @@ pub(super) struct Scheduler<I, Item, P, S, L> {
     summary: Summary,
 }
 
-impl<I, Item, P, S, L> Scheduler<I, Item, P, S, L> {
+impl<I, Item, P, S, L, J> Scheduler<I, Item, P, S, L, J> {
     pub(super) fn summary(&self) -> &Summary {
         &self.summary
     }
@@ -85,22 +93,23 @@ impl<I, Item, P, S, L> Scheduler<I, Item, P, S, L> {
     }
 }
 
-impl<I, Item, P, S, L> Scheduler<I, Item, P, S, L>
+impl<I, Item, P, S, L, J> Scheduler<I, Item, P, S, L, J>
 where
     I: Inputs<Item = Item>,
     P: FnMut(Progress),
     S: Future,
     L: Keys<Item>,
 {
-    pub(super) fn new(
-        items: I,
-        mut limits: Limits,
-        shared: Option<Gate>,
-        on_progress: P,
-        stop: S,
-        keys: L,
-        most_held: usize,
-    ) -> Self {
+    pub(super) fn new(batch: Batch<I, P, S, L, J>, most_held: usize) -> Self {
+        let Batch {
+            items,
+            shared,
+            mut limits,
+            on_progress,
+            stop,
+            keys,
+            store,
+        } = batch;
         limits.pacing.concurrency = limits.pacing.concurrency.min(limits.concurrency);
         let job = Arc::new(Job {
             parent: scope::call(),
@@ -121,6 +130,9 @@ where
             limits,
             shared,
             next: None,
+            resume: Resume::new(store),
+            resumes_first: !I::IS_LAZY && most_held == usize::MAX,
+            owes_progress: false,
             job,
             has_ended: false,
             wound_down_by: None,
@@ -129,24 +141,44 @@ where
         }
     }
 
-    pub(super) fn step<T, E>(&mut self, cx: &mut Context<'_>, now: Instant) -> Step<Item, T, E> {
+    pub(super) fn step<T, E>(&mut self, cx: &mut Context<'_>, now: Instant) -> Step<Item, T, E>
+    where
+        J: Store<Item, T>,
+    {
         for _ in 0..PULLS_BETWEEN_YIELDS {
             let step = if self.has_ended {
-                Some(self.wind_down(cx, now))
+                self.wind_down(cx, now)
             } else {
                 self.advance(cx, now)
             };
-            if let Some(step) = step {
-                return step;
+            let Some(step) = step else { continue };
+            if J::KEEPS
+                && !matches!(step, Step::Report(_))
+                && std::mem::take(&mut self.owes_progress)
+            {
+                self.tell_progress(Pace::default());
             }
+            if J::KEEPS && matches!(step, Step::Done) {
+                self.resume.close();
+                self.end_if_the_journal_failed();
+            }
+            return step;
         }
         Step::Yield
     }
 
     /// `None` if there is more to do before there is a step to take.
-    fn advance<T, E>(&mut self, cx: &mut Context<'_>, now: Instant) -> Option<Step<Item, T, E>> {
+    fn advance<T, E>(&mut self, cx: &mut Context<'_>, now: Instant) -> Option<Step<Item, T, E>>
+    where
+        J: Store<Item, T>,
+    {
         if let Some(input) = self.lanes.pop_abandoned() {
             return Some(self.skip(input));
+        }
+        if J::KEEPS && self.resumes_first {
+            if let Poll::Ready(Some(input)) = self.source.pull(cx) {
+                return self.take_in(input, now);
+            }
         }
         if self.in_flight >= self.limits.concurrency {
             return Some(self.wait(None, false, cx, now));
@@ -185,8 +217,7 @@ where
             self.source.pull(cx)
         };
         if let Poll::Ready(Some(input)) = pulled {
-            self.lanes.push(input, now);
-            return None;
+            return self.take_in(input, now);
         }
         let supply = if self.source.is_exhausted {
             Supply::Exhausted
@@ -206,6 +237,33 @@ where
         Some(self.wait(self.lanes.next_due(now), is_held_back, cx, now))
     }
 
+    /// Reports an input that has succeeded before, and gives any other to its lane.
+    fn take_in<T, E>(&mut self, mut input: Input<Item>, now: Instant) -> Option<Step<Item, T, E>>
+    where
+        J: Store<Item, T>,
+    {
+        if let Some(value) = self.resume.recall(&mut input) {
+            let outcome = Outcome::Succeeded(value);
+            self.summary.count(&outcome);
+            (self.summary.resumed, self.owes_progress) = (self.summary.resumed + 1, true);
+            return Some(Step::Report((input, outcome)));
+        }
+        self.end_if_the_journal_failed();
+        if self.has_ended {
+            self.lanes.abandon(input)
+        } else {
+            self.lanes.push(input, now)
+        }
+        None
+    }
+
+    fn end_if_the_journal_failed(&mut self) {
+        if let Some(error) = self.resume.error.take() {
+            self.summary.journal_error.get_or_insert(error);
+            self.end(Ending::JournalFailed);
+        }
+    }
+
     /// Starts the next input, once the shared gate has let it through too.
     fn start<T, E>(&mut self, cx: &mut Context<'_>, now: Instant) -> Option<Step<Item, T, E>> {
         let (_, _, Seats { own, shared }) = self.next.as_mut()?;
@@ -218,7 +276,10 @@ where
                 own.begin_now();
             }
         }
-        let (lane, mut input, seats) = self.next.take()?;
+        let (lane, mut input, mut seats) = self.next.take()?;
+        for seat in std::iter::once(&mut seats.own).chain(&mut seats.shared) {
+            seat.record.known_fault = self.resume.known_fault(&input);
+        }
         self.in_flight += 1;
         if input.last.is_some() && !std::mem::replace(&mut input.was_requeued, true) {
             self.summary.requeued += 1;
@@ -228,7 +289,10 @@ where
     }
 
     /// What is left is skipped only after the last call in flight.
-    fn wind_down<T, E>(&mut self, cx: &mut Context<'_>, now: Instant) -> Step<Item, T, E> {
+    fn wind_down<T, E>(&mut self, cx: &mut Context<'_>, now: Instant) -> Option<Step<Item, T, E>>
+    where
+        J: Store<Item, T>,
+    {
         if self.in_flight > 0 {
             let end = *self.wound_down_by.get_or_insert(now + WIND_DOWN);
             if now >= end {
@@ -236,14 +300,15 @@ where
             }
             self.job.runner.register(cx.waker());
             let has_retries = now < end && self.job.stoppable.load(Relaxed) > 0;
-            return self.wait(has_retries.then_some(end), false, cx, now);
+            return Some(self.wait(has_retries.then_some(end), false, cx, now));
         }
         self.source.is_exhausted |= I::IS_LAZY;
-        match (self.lanes.pop_abandoned())
-            .map_or_else(|| self.source.pull(cx), |it| Poll::Ready(Some(it)))
-        {
-            Poll::Ready(Some(input)) => self.skip(input),
-            _ => Step::Done,
+        if let Some(input) = self.lanes.pop_abandoned() {
+            return Some(self.skip(input));
+        }
+        match self.source.pull(cx) {
+            Poll::Ready(Some(input)) => self.take_in(input, now),
+            _ => Some(Step::Done),
         }
     }
 
@@ -275,7 +340,10 @@ where
         started: Started<Item>,
         result: Result<Option<T>, E>,
         now: impl FnOnce() -> Instant,
-    ) -> Option<Entry<Item, T, E>> {
+    ) -> Option<Entry<Item, T, E>>
+    where
+        J: Store<Item, T>,
+    {
         let Started {
             mut input,
             call,
@@ -327,9 +395,14 @@ where
         lane: LaneId,
         input: Input<Item>,
         outcome: Outcome<T, E>,
-    ) -> Entry<Item, T, E> {
+    ) -> Entry<Item, T, E>
+    where
+        J: Store<Item, T>,
+    {
+        let (outcome, is_news) = self.resume.keep(&input, outcome, self.has_ended);
+        self.end_if_the_journal_failed();
         self.summary.count(&outcome);
-        match (&outcome, self.limits.give_up_after) {
+        match (&outcome, self.limits.give_up_after.filter(|_| is_news)) {
             (Outcome::Raised(_), _) if !self.limits.keep_going => self.end(Ending::Raised),
             (Outcome::Raised(_), _) | (_, None) => {}
             (_, Some(limit)) => {

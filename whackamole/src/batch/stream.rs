@@ -12,6 +12,7 @@ use crate::batch::keys::Keys;
 use crate::batch::outcome::Outcome;
 use crate::batch::progress::Progress;
 use crate::batch::scheduler::{Entry, Scheduler, Started, Step};
+use crate::batch::store::Store;
 use crate::batch::summary::{Counts, Ending};
 use crate::pace::scope::{self, Frame, Scoped};
 
@@ -27,16 +28,16 @@ const OUTCOMES_BETWEEN_YIELDS: u32 = 256;
 /// Calls advance only while the stream is polled, and their timeouts run meanwhile: keep the work
 /// between two outcomes short, or [`spawn`](super::spawn()) the calls.
 #[must_use = "a stream does nothing until it is polled"]
-pub struct Outcomes<I, Item, P, S, F, Fut, L = ()> {
-    pub(super) scheduler: Scheduler<I, Item, P, S, L>,
+pub struct Outcomes<I, Item, P, S, F, Fut, L = (), J = ()> {
+    pub(super) scheduler: Scheduler<I, Item, P, S, L, J>,
     call: F,
     in_flight: FuturesUnordered<Running<Item, Fut>>,
     timer: Option<Pin<Box<Sleep>>>,
     since_yield: u32,
 }
 
-impl<I, Item, P, S, F, Fut, L> Outcomes<I, Item, P, S, F, Fut, L> {
-    pub(super) fn new(scheduler: Scheduler<I, Item, P, S, L>, call: F) -> Self {
+impl<I, Item, P, S, F, Fut, L, J> Outcomes<I, Item, P, S, F, Fut, L, J> {
+    pub(super) fn new(scheduler: Scheduler<I, Item, P, S, L, J>, call: F) -> Self {
         Self {
             scheduler,
             call,
@@ -71,6 +72,11 @@ impl<I, Item, P, S, F, Fut, L> Outcomes<I, Item, P, S, F, Fut, L> {
         self.scheduler.summary().requeued
     }
 
+    /// How many successes have come from a journal, with no call.
+    pub fn resumed(&self) -> usize {
+        self.scheduler.summary().resumed
+    }
+
     /// How many [`lanes`](super::Batch::lanes) have given up.
     pub fn lanes_given_up(&self) -> usize {
         self.scheduler.summary().lanes_given_up
@@ -88,7 +94,7 @@ impl<I, Item, P, S, F, Fut, L> Outcomes<I, Item, P, S, F, Fut, L> {
     }
 }
 
-impl<I, Item, P, S, F, Fut, L, T, E> Outcomes<I, Item, P, S, F, Fut, L>
+impl<I, Item, P, S, F, Fut, L, J, T, E> Outcomes<I, Item, P, S, F, Fut, L, J>
 where
     I: Inputs<Item = Item>,
     Item: Clone,
@@ -97,6 +103,7 @@ where
     L: Keys<Item>,
     F: FnMut(Item) -> Fut,
     Fut: Future<Output = Result<Option<T>, E>>,
+    J: Store<Item, T>,
 {
     pub(super) fn poll_entry(&mut self, cx: &mut Context<'_>) -> Poll<Option<Entry<Item, T, E>>> {
         if self.has_run_long(cx) {
@@ -151,7 +158,7 @@ where
     }
 }
 
-impl<I, Item, P, S, F, Fut, L, T, E> Stream for Outcomes<I, Item, P, S, F, Fut, L>
+impl<I, Item, P, S, F, Fut, L, J, T, E> Stream for Outcomes<I, Item, P, S, F, Fut, L, J>
 where
     I: Inputs<Item = Item>,
     Item: Clone,
@@ -160,6 +167,7 @@ where
     L: Keys<Item>,
     F: FnMut(Item) -> Fut,
     Fut: Future<Output = Result<Option<T>, E>>,
+    J: Store<Item, T>,
 {
     type Item = (Item, Outcome<T, E>);
 
@@ -170,9 +178,9 @@ where
 }
 
 // Whatever is polled lives in an allocation of its own.
-impl<I, Item, P, S, F, Fut, L> Unpin for Outcomes<I, Item, P, S, F, Fut, L> {}
+impl<I, Item, P, S, F, Fut, L, J> Unpin for Outcomes<I, Item, P, S, F, Fut, L, J> {}
 
-impl<I, Item, P, S, F, Fut, L> fmt::Debug for Outcomes<I, Item, P, S, F, Fut, L> {
+impl<I, Item, P, S, F, Fut, L, J> fmt::Debug for Outcomes<I, Item, P, S, F, Fut, L, J> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Outcomes")
             .field("counts", &self.counts())

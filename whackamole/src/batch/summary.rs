@@ -6,7 +6,7 @@ use std::fmt;
 use std::time::Duration;
 
 use crate::batch::outcome::{Outcome, Reason};
-use crate::pace::call::Cause;
+use crate::pace::attempt::Cause;
 use crate::pace::patience::GiveUp;
 
 /// How many inputs had each [`Outcome`].
@@ -16,6 +16,7 @@ pub struct Counts {
     suppressed: usize,
     raised: usize,
     not_started: usize,
+    unsaved: usize,
 }
 
 impl Counts {
@@ -42,6 +43,12 @@ impl Counts {
     pub fn not_started(&self) -> usize {
         self.not_started
     }
+
+    /// Calls that returned a value which the journal could not store.
+    #[must_use]
+    pub fn unsaved(&self) -> usize {
+        self.unsaved
+    }
 }
 
 /// Why a batch ended. Of several causes, it is the first.
@@ -59,6 +66,8 @@ pub enum Ending {
     GaveUp,
     /// The stop signal came while inputs or retries were left.
     Stopped,
+    /// The journal could not be written, or holds a value of another type.
+    JournalFailed,
 }
 
 impl fmt::Display for Ending {
@@ -68,6 +77,7 @@ impl fmt::Display for Ending {
             Self::Raised => "stopped by a raised error",
             Self::GaveUp => "gave up",
             Self::Stopped => "stopped on request",
+            Self::JournalFailed => "stopped by its journal",
         })
     }
 }
@@ -115,6 +125,8 @@ pub(super) struct Summary {
     pub(super) surrender: Option<Surrender>,
     pub(super) lanes_given_up: usize,
     pub(super) requeued: usize,
+    pub(super) resumed: usize,
+    pub(super) journal_error: Option<String>,
     pub(super) attempts: u64,
     pub(super) throttled: u64,
 }
@@ -129,6 +141,8 @@ impl Summary {
             surrender: None,
             lanes_given_up: 0,
             requeued: 0,
+            resumed: 0,
+            journal_error: None,
             attempts: 0,
             throttled: 0,
         }
@@ -142,6 +156,7 @@ impl Summary {
                 *self.reasons.entry(*reason).or_default() += 1;
             }
             Outcome::Raised(_) => self.counts.raised += 1,
+            Outcome::Unsaved(_) => self.counts.unsaved += 1,
             Outcome::NotStarted => self.counts.not_started += 1,
         }
     }
@@ -172,6 +187,9 @@ impl fmt::Display for Summary {
         if counts.raised > 0 {
             write!(f, ", {} raised", counts.raised)?;
         }
+        if counts.unsaved > 0 {
+            write!(f, ", {} unsaved", counts.unsaved)?;
+        }
         if counts.not_started > 0 {
             write!(f, ", {} not started", counts.not_started)?;
         }
@@ -180,12 +198,15 @@ impl fmt::Display for Summary {
             (1, Some(why @ Surrender::Hopeless(_))) => write!(f, "; 1 lane gave up {why}")?,
             (1, _) => f.write_str("; 1 lane gave up")?,
             (lanes, Some(why @ Surrender::Hopeless(_))) => {
-                write!(f, "; {lanes} lanes gave up, the first {why}")?
+                write!(f, "; {lanes} lanes gave up, the first {why}")?;
             }
             (lanes, _) => write!(f, "; {lanes} lanes gave up")?,
         }
+        if let Some(error) = &self.journal_error {
+            write!(f, "; {error}")?;
+        }
         match (self.ending, self.surrender) {
-            (Ending::Completed, _) => Ok(()),
+            (Ending::Completed | Ending::JournalFailed, _) => Ok(()),
             (Ending::GaveUp, _) if self.lanes_given_up > 0 => Ok(()),
             (Ending::GaveUp, Some(why)) => write!(f, "; gave up {why}"),
             (ending, _) => write!(f, "; {ending}"),

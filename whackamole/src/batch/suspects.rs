@@ -144,9 +144,12 @@ impl<Item> Suspects<Item> {
 
     fn is_presumed_at_fault(&self, suspect: &Suspect<Item>, outlook: &Outlook) -> bool {
         let has_waited = outlook.is_exhausted || suspect.record.failures >= TRIES_FOR_A_WITNESS;
-        (outlook.dry_since.is_some() && outlook.has_answered && !outlook.is_silent)
+        let is_likely = outlook.has_answered
             && self.strikes.needs_no_witness(suspect.symptom)
-            && (suspect.is_shown_at_fault() || (outlook.has_no_witness && has_waited))
+            && (suspect.is_shown_at_fault() || (outlook.has_no_witness && has_waited));
+        let known = suspect.record.known_fault;
+        let is_as_before = known.is_some() && known == suspect.input.last.and_then(|it| it.cause);
+        outlook.dry_since.is_some() && !outlook.is_silent && (is_likely || is_as_before)
     }
 
     /// Whether it would hold up the end of the job for too long.

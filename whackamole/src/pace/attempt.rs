@@ -3,8 +3,12 @@
 use std::ops::{Index, IndexMut};
 use std::time::Duration;
 
+use reqwest::StatusCode;
+
 use crate::failure::found::Failure;
 use crate::failure::kind::ErrorKind;
+
+pub(crate) type Cause = (ErrorKind, Option<StatusCode>);
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Attempt {
@@ -34,6 +38,8 @@ pub(crate) struct Record {
     pub(crate) unjudged: Option<(u64, Symptom)>,
     /// Those just before it, which were retried sooner than an answer could come. They share its fate.
     pub(crate) also_unjudged: u8,
+    /// How it failed in an earlier run. To fail so again is no news of the server.
+    pub(crate) known_fault: Option<Cause>,
 }
 
 impl Record {

@@ -5,17 +5,13 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use futures_util::task::AtomicWaker;
-use reqwest::StatusCode;
 
 use crate::failure::found::Failure;
-use crate::failure::kind::ErrorKind;
-use crate::pace::attempt::{Record, Symptom};
+use crate::pace::attempt::{Cause, Record, Symptom};
 use crate::pace::gate::Gate;
 use crate::pace::pacer::Pace;
 use crate::pace::seat::{End, Seat};
 use crate::pace::wait::lock;
-
-pub(crate) type Cause = (ErrorKind, Option<StatusCode>);
 
 /// What a job's calls tell whoever runs them.
 #[derive(Default)]

@@ -183,7 +183,7 @@ impl Seat {
                 .headers()
                 .is_some_and(|it| spent_quota_wait(it, SystemTime::now()).is_some())
         };
-        if (self.waits_alone || is_suspect) && !is_spent() {
+        if (self.waits_alone || is_suspect || self.is_known(failure)) && !is_spent() {
             return None;
         }
         self.gate.pause_for(wait)
@@ -194,6 +194,7 @@ impl Seat {
         let paused = self.hear_wait(failure);
         let symptom = Symptom::of(failure);
         self.heard.last = symptom.map_or(Last::Answer, Last::Failure);
+        self.heard.is_told |= self.is_known(failure);
         match self.turn {
             Some(turn) if symptom == Some(Symptom::Throttled) && !self.heard.is_told => {
                 self.heard.is_told = true;
@@ -210,11 +211,6 @@ impl Seat {
             self.tell(turn, Last::Answer, false);
             (self.heard, self.faults_in_a_row) = (Heard::default(), 0);
         }
-    }
-
-    /// The turn's failure is to be no news to the gate.
-    pub(super) fn keep_quiet(&mut self) {
-        self.heard.is_told = true;
     }
 
     pub(super) fn is_throttled(&self) -> bool {
@@ -279,6 +275,10 @@ impl Seat {
                 }
             }
         })
+    }
+
+    fn is_known(&self, failure: &Failure<'_>) -> bool {
+        self.record.known_fault == Some((failure.kind(), failure.status()))
     }
 
     fn hear_quota(&self, headers: &HeaderMap) {

@@ -1,0 +1,89 @@
+//! What a batch takes from its store, and what it puts there.
+
+use reqwest::StatusCode;
+
+use crate::batch::inputs::Input;
+use crate::batch::outcome::Outcome;
+use crate::batch::store::{Earlier, Store};
+use crate::pace::attempt::Cause;
+
+pub(super) struct Resume<J> {
+    store: J,
+    /// The first, which ends the batch.
+    pub(super) error: Option<String>,
+    /// Whether an input that was refused in an earlier run has now been served. Then the refusals
+    /// were the limit's doing, and a new one must slow the batch.
+    refusals_pass: bool,
+}
+
+impl<J> Resume<J> {
+    pub(super) fn new(store: J) -> Self {
+        Self {
+            store,
+            error: None,
+            refusals_pass: false,
+        }
+    }
+
+    pub(super) fn recall<Item, T>(&mut self, input: &mut Input<Item>) -> Option<T>
+    where
+        J: Store<Item, T>,
+    {
+        let earlier = self.store.recall(&input.item);
+        match self.or_fail(earlier)? {
+            Earlier::Succeeded(value) => return Some(value),
+            Earlier::Unfinished(fault) => input.known_fault = fault,
+        }
+        None
+    }
+
+    pub(super) fn known_fault<Item>(&self, input: &Input<Item>) -> Option<Cause> {
+        input
+            .known_fault
+            .filter(|it| !(self.refusals_pass && is_refusal(*it)))
+    }
+
+    /// Returns the outcome to report, and whether it is news. A transient failure after the end has
+    /// not had its chance, and is not noted.
+    pub(super) fn keep<Item, T, E>(
+        &mut self,
+        input: &Input<Item>,
+        outcome: Outcome<T, E>,
+        has_ended: bool,
+    ) -> (Outcome<T, E>, bool)
+    where
+        J: Store<Item, T>,
+    {
+        match outcome {
+            Outcome::Succeeded(value) if J::KEEPS => {
+                self.refusals_pass |= input.known_fault.is_some_and(is_refusal);
+                let kept = self.store.keep(&input.item, &value);
+                match self.or_fail(kept) {
+                    Some(()) => (Outcome::Succeeded(value), true),
+                    None => (Outcome::Unsaved(value), true),
+                }
+            }
+            Outcome::Suppressed(reason) if !(has_ended && reason.is_transient()) => {
+                let is_news = self.store.note(&input.item, reason);
+                (outcome, self.or_fail(is_news).unwrap_or(true))
+            }
+            _ => (outcome, true),
+        }
+    }
+
+    pub(super) fn close<Item, T>(&mut self)
+    where
+        J: Store<Item, T>,
+    {
+        let closed = self.store.close();
+        self.or_fail(closed);
+    }
+
+    fn or_fail<R>(&mut self, result: Result<R, String>) -> Option<R> {
+        result.map_err(|error| self.error.get_or_insert(error)).ok()
+    }
+}
+
+fn is_refusal((_, status): Cause) -> bool {
+    status == Some(StatusCode::TOO_MANY_REQUESTS)
+}

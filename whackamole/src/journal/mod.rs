@@ -1,0 +1,10 @@
+//! The file of finished inputs. docs/journal.md specifies its format.
+
+mod disk;
+pub(crate) mod error;
+mod exact;
+mod format;
+pub(crate) mod handle;
+mod key;
+mod lines;
+mod results;
