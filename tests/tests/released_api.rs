@@ -36,6 +36,8 @@ implement! {
     ErrorKind: [Copy + Display + Hash + Ord];
     Failure<'_>: [Copy + Display];
     whackamole::Gate: [Clone + Default + RefUnwindSafe + UnwindSafe];
+    whackamole::Journal: [];
+    whackamole::JournalError: [StdError];
     Outcome<u8, u8>: [Clone + Eq];
     Policy: [Copy + Default + RefUnwindSafe + UnwindSafe];
     Progress: [Copy + Eq];

@@ -45,6 +45,14 @@ mod retry {
     mod waits;
 }
 
+mod journal {
+    mod files;
+    pub mod job;
+    mod kills;
+    mod resume;
+    mod values;
+}
+
 mod batch {
     mod accounting;
     pub mod calls;

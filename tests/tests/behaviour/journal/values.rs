@@ -1,0 +1,169 @@
+//! What goes into a journal comes back exactly, or is refused at once.
+
+use std::collections::HashMap;
+use std::fmt::Debug;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use whackamole::batch::Ending;
+use whackamole::{Journal, Outcome};
+
+use crate::journal::job::{HEADER, Scratch};
+
+#[track_caller]
+fn resumed<T: Clone + Debug + Serialize + DeserializeOwned>(values: &[T]) -> Vec<T> {
+    let scratch = Scratch::new();
+    let run = || scratch.run(0..values.len(), |&nth| Ok(Some(values[nth].clone())));
+    run().0.into_result().unwrap();
+    let (report, called) = run();
+    assert_eq!(called, [0_usize; 0]);
+    report
+        .into_result()
+        .unwrap()
+        .into_iter()
+        .filter_map(|it| it.1)
+        .collect()
+}
+
+#[test]
+fn floats_integers_and_text_come_back_exactly() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut draw = || {
+        let len = 1 << rng.u8(..13);
+        let text: String = (0..rng.usize(..len))
+            .map(|_| rng.char(..'\u{2100}'))
+            .collect();
+        (
+            f64::from_bits(rng.u64(..)),
+            f32::from_bits(rng.u32(..)),
+            rng.u128(..),
+            rng.i128(..),
+            text,
+        )
+    };
+    let mut values = Vec::from_iter(
+        std::iter::repeat_with(&mut draw)
+            .filter(|it| it.0.is_finite() && it.1.is_finite())
+            .take(2000),
+    );
+    values.push((
+        -0.0,
+        f32::MIN_POSITIVE,
+        u128::MAX,
+        i128::MIN,
+        "\n\r\u{feff}🦀".to_owned(),
+    ));
+
+    assert_eq!(format!("{:?}", resumed(&values)), format!("{values:?}"));
+    assert_eq!(resumed(&[None, Some(1)]), [None, Some(1)]);
+}
+
+#[test]
+fn a_value_that_would_not_come_back_ends_the_batch_and_is_handed_over() {
+    #[derive(Clone, Debug, Serialize, Deserialize)]
+    enum Odd {
+        Fine,
+        Float {
+            inside: Vec<Option<f64>>,
+        },
+        Nested(Option<()>),
+        Keyed(HashMap<(u8, u8), u8>),
+        OneWay {
+            #[serde(skip_serializing)]
+            lost: u8,
+        },
+        Huge(String),
+    }
+
+    for (value, expected) in [
+        (
+            Odd::Float {
+                inside: vec![Some(f64::NAN)],
+            },
+            "a NaN or an infinity",
+        ),
+        (Odd::Nested(Some(())), "would come back as `None`"),
+        (
+            Odd::Keyed(HashMap::from([((1, 1), 1)])),
+            "key must be a string",
+        ),
+        (Odd::OneWay { lost: 1 }, "missing field `lost`"),
+        (Odd::Huge("x".repeat(64 << 20)), "64 MiB at most"),
+    ] {
+        let scratch = Scratch::new();
+
+        let (report, _) = scratch.run(0..3, |&id| {
+            Ok(Some(if id == 1 { value.clone() } else { Odd::Fine }))
+        });
+
+        assert!(matches!(
+            report.iter().nth(1),
+            Some((_, Outcome::Unsaved(_)))
+        ));
+        assert_eq!(
+            (report.ending(), scratch.results::<u8, Odd>().len()),
+            (Ending::JournalFailed, 1)
+        );
+        let message = report.into_result().unwrap_err().to_string();
+        assert!(
+            message.contains("1 succeeded, 1 unsaved, 1 not started; journal ")
+                && message.contains(expected),
+            "{message}"
+        );
+    }
+}
+
+#[test]
+fn a_stored_value_of_another_type_ends_the_batch_before_any_call() {
+    let scratch = Scratch::holding(
+        [
+            HEADER,
+            "{\"input\":1,\"value\":\"secret\"}\n{\"input\":2,\"value\":7}\n",
+        ]
+        .concat(),
+    );
+
+    let (report, called) = scratch.run(0..3, |_| Ok(Some(0_u8)));
+
+    let message = report.into_result().unwrap_err().to_string();
+    assert!(
+        called.is_empty() && message.contains("1 succeeded, 2 not started"),
+        "{message}"
+    );
+    assert!(
+        message.contains("line 2: the stored value is not of the job's type (expected u8)"),
+        "{message}"
+    );
+    assert_eq!(
+        Journal::read::<u8, u8>(&scratch.path)
+            .unwrap()
+            .next()
+            .unwrap()
+            .unwrap_err()
+            .line(),
+        Some(2)
+    );
+}
+
+#[test]
+fn inputs_match_by_their_json_wherever_they_stand() {
+    let map = |first: u128| {
+        (0..20)
+            .map(|key| (key.to_string(), [first]))
+            .collect::<HashMap<_, _>>()
+    };
+    let (scratch, big) = (Scratch::new(), u128::MAX);
+    let _ = scratch.run([map(1), map(big), map(1)], |it| Ok(Some(it["0"][0])));
+
+    let (report, called) = scratch.run([map(big - 1), map(big), map(1), map(1)], |_| Ok(Some(0)));
+
+    assert_eq!((called, report.resumed()), (vec![map(big - 1)], 3));
+    assert!(
+        report
+            .into_result()
+            .unwrap()
+            .iter()
+            .filter_map(|it| it.1)
+            .eq([0, big, 1, 1])
+    );
+}
