@@ -15,7 +15,7 @@ use reqwest::{Client, Url};
 use serde_json::Value;
 use tempfile::NamedTempFile;
 use whackamole::batch::Progress;
-use whackamole::{Batch, Policy, Retry, SendChecked, whackamole};
+use whackamole::{Batch, Journal, Policy, Report, Retry, SendChecked, whackamole};
 
 struct Api {
     client: Client,
@@ -61,6 +61,9 @@ struct Options {
     /// Write the ids that were not fetched to this file
     #[arg(long, value_name = "FILE")]
     save_unfinished: Option<PathBuf>,
+    /// Keep the records in this file, and fetch only those that are not in it yet
+    #[arg(long, value_name = "FILE")]
+    journal: Option<PathBuf>,
     /// Give each request this long
     #[arg(long, value_name = "SECONDS", default_value_t = 2, value_parser = clap::value_parser!(u64).range(1..))]
     timeout: u64,
@@ -100,6 +103,17 @@ async fn sync(options: Options) -> Result<()> {
         .as_deref()
         .map(draft_beside)
         .transpose()?;
+    let journal = options.journal.as_ref().map(Journal::open).transpose()?;
+    if let Some((journal, list)) = options
+        .journal
+        .as_ref()
+        .zip(options.save_unfinished.as_ref())
+    {
+        anyhow::ensure!(
+            list.canonicalize().ok() != Some(journal.canonicalize()?),
+            "--save-unfinished would overwrite the journal"
+        );
+    }
     let (api, _demo) = connect(&options, ids.len() as u64)?;
 
     let bar = ProgressBar::new(ids.len() as u64);
@@ -116,13 +130,30 @@ async fn sync(options: Options) -> Result<()> {
     if options.requeue {
         batch = batch.requeue();
     }
-    let report = batch
-        .stop_on(tokio::signal::ctrl_c())
-        .on_progress(|progress| show(&bar, progress))
-        .run(|id| api.record(id))
-        .await;
+    let batch = batch
+        .stop_on(interrupted()?)
+        .on_progress(|progress| show(&bar, progress));
+    let report = match journal {
+        Some(journal) => batch.journal(journal).run(|id| api.record(id)).await,
+        None => batch.run(|id| api.record(id)).await,
+    };
     bar.finish_and_clear();
 
+    print_summary(&report);
+    if let Some((draft, path)) = draft.zip(options.save_unfinished) {
+        save_ids(report.unfinished(), draft, &path)
+            .with_context(|| format!("cannot write {}", path.display()))?;
+        println!(
+            "{} unfinished ids are in {}",
+            report.unfinished().count(),
+            path.display()
+        );
+    }
+    report.into_result()?;
+    Ok(())
+}
+
+fn print_summary(report: &Report<u64, Value, whackamole::Error>) {
     let counts = report.counts();
     println!(
         "{} fetched, {} skipped",
@@ -142,17 +173,31 @@ async fn sync(options: Options) -> Result<()> {
     if report.requeued() > 0 {
         println!("{} ids were asked for again", report.requeued());
     }
-    if let Some((draft, path)) = draft.zip(options.save_unfinished) {
-        save_ids(report.unfinished(), draft, &path)
-            .with_context(|| format!("cannot write {}", path.display()))?;
-        println!(
-            "{} unfinished ids are in {}",
-            report.unfinished().count(),
-            path.display()
-        );
+    if report.resumed() > 0 {
+        println!("{} were in the journal already", report.resumed());
     }
-    report.into_result()?;
-    Ok(())
+}
+
+/// Ctrl-C, or the SIGTERM of a deploy.
+#[cfg(unix)]
+fn interrupted() -> Result<impl Future> {
+    use tokio::signal::unix::{SignalKind, signal};
+
+    let (mut interrupt, mut terminate) = (
+        signal(SignalKind::interrupt())?,
+        signal(SignalKind::terminate())?,
+    );
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn interrupted() -> Result<impl Future> {
+    Ok(tokio::signal::ctrl_c())
 }
 
 fn show(bar: &ProgressBar, progress: Progress) {

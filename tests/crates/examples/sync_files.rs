@@ -80,37 +80,71 @@ fn it_refuses_bad_files_before_it_starts() {
     assert_eq!(api.records_requested(), 0);
 }
 
-#[test]
+/// Sends the signal once the API has had a few hundred requests.
 #[cfg(unix)]
-fn it_accounts_for_every_id_after_ctrl_c() {
-    let (api, dir) = (DemoApi::start().unwrap(), tempfile::tempdir().unwrap());
-    let mut command = example("sync_files");
-    command.args(["--base-url", api.url(), "--token", demo_api::TOKEN]);
-    command
-        .args(["--count", "500000", "--save-unfinished", "ids"])
-        .current_dir(&dir);
+fn interrupt(command: &mut Command, api: &DemoApi, signal: &str) -> std::process::Output {
     let mut child = command
         .stdout(Stdio::piped())
         .stderr(Stdio::piped())
         .spawn()
         .unwrap();
-    while api.records_requested() == 0 && child.try_wait().unwrap().is_none() {
-        std::thread::sleep(std::time::Duration::from_millis(5));
+    while api.records_requested() < 200 && child.try_wait().unwrap().is_none() {
+        std::thread::sleep(std::time::Duration::from_millis(1));
     }
+    succeeds(Command::new("sh").args(["-c", &format!("kill -{signal} {}", child.id())]));
+    child.wait_with_output().unwrap()
+}
 
-    succeeds(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]));
+#[test]
+#[cfg(unix)]
+fn it_accounts_for_every_id_after_ctrl_c_or_sigterm() {
+    for signal in ["INT", "TERM"] {
+        let (api, dir) = (DemoApi::start().unwrap(), tempfile::tempdir().unwrap());
+        let mut command = example("sync_files");
+        command.args(["--base-url", api.url(), "--token", demo_api::TOKEN]);
+        command
+            .args(["--count", "500000", "--save-unfinished", "ids"])
+            .current_dir(&dir);
 
-    let (stdout, stderr) = printed(child.wait_with_output().unwrap(), 1);
+        let (stdout, stderr) = printed(interrupt(&mut command, &api, signal), 1);
+
+        assert!(
+            stderr.ends_with("not started; stopped on request\n"),
+            "{stderr}"
+        );
+        let fetched: usize = stdout.split(' ').next().unwrap().parse().unwrap();
+        let unfinished = fs::read_to_string(dir.path().join("ids"))
+            .unwrap()
+            .lines()
+            .count();
+        assert!(fetched > 0 && fetched + unfinished == 500_000, "{stdout}");
+        assert_eq!(fs::read_dir(&dir).unwrap().count(), 1);
+    }
+}
+
+#[test]
+#[cfg(unix)]
+fn with_a_journal_a_kill_costs_only_the_calls_in_flight() {
+    let (api, dir) = (DemoApi::start().unwrap(), tempfile::tempdir().unwrap());
+    let mut command = example("sync_files");
+    command.args(["--base-url", api.url(), "--token", demo_api::TOKEN]);
+    command
+        .args(["--count", "3000", "--timeout", "5", "--journal", "records"])
+        .current_dir(&dir);
+    assert!(!interrupt(&mut command, &api, "KILL").status.success());
+
+    let (stdout, _) = succeeds(&mut command);
+
     assert!(
-        stderr.ends_with("not started; stopped on request\n"),
-        "{stderr}"
+        stdout.starts_with("2997 fetched, 3 skipped\n")
+            && stdout.ends_with(" were in the journal already\n"),
+        "{stdout}"
     );
-    let fetched: usize = stdout.split(' ').next().unwrap().parse().unwrap();
-    let unfinished = fs::read_to_string(dir.path().join("ids"))
-        .unwrap()
-        .lines()
-        .count();
-    assert!(fetched > 0 && fetched + unfinished == 500_000, "{stdout}");
+    assert!(api.records_requested() <= 3000 + 64 + 3);
+    let records = fs::read_to_string(dir.path().join("records")).unwrap();
+    assert_eq!(records.matches("file-").count(), 2997);
+    let (_, stderr) = fails(command.args(["--save-unfinished", "records"]));
+    assert!(stderr.contains("would overwrite the journal"), "{stderr}");
 }
 
 #[tokio::test]
