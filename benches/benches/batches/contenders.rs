@@ -8,7 +8,7 @@ use reqwest::{Client, Result, Url};
 use serde_json::Value;
 use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
-use whackamole::{Batch, batch, whackamole};
+use whackamole::{Batch, Journal, batch, whackamole};
 
 const CONCURRENCY: usize = 64;
 const PER_LANE: usize = 4;
@@ -31,6 +31,11 @@ pub async fn run(name: &str, url: &str, items: u32, lanes: u32) -> usize {
             .counts()
             .succeeded(),
         "Batch::run" => batch.run(tolerant).await.counts().succeeded(),
+        "journal" => {
+            let folder = tempfile::tempdir().unwrap();
+            let batch = batch.journal(Journal::open(folder.path().join("journal")).unwrap());
+            batch.run(tolerant).await.counts().succeeded()
+        }
         "Batch::stream" if lanes > 0 => {
             let mut outcomes = batch.lanes(PER_LANE, lane).stream(tolerant);
             while outcomes.next().await.is_some() {}

@@ -34,7 +34,7 @@ fn main() {
 }
 
 fn light() {
-    let [run, _, lanes, buffered, join_set] = compare(
+    let [run, _, lanes, buffered, join_set, journal] = compare(
         "free",
         25,
         [
@@ -43,10 +43,12 @@ fn light() {
             ("Batch::run", 50_000, 1000),
             ("buffer_unordered", 50_000, 0),
             ("JoinSet", 50_000, 0),
+            ("journal", 50_000, 0),
         ],
     );
     print_target("× buffer_unordered", time(&run, &buffered), 1.05);
     print_target("× JoinSet (aim)", time(&run, &join_set), 1.0);
+    print_target("a journal × none", time(&journal, &run), 1.15);
     print_target("lanes × none", time(&lanes, &run), 1.1);
 }
 
