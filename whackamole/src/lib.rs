@@ -59,7 +59,7 @@ pub mod __private;
 
 #[cfg(feature = "batch")]
 #[doc(no_inline)]
-pub use crate::batch::{Batch, Outcome, Report};
+pub use crate::batch::{Batch, Ending, Outcome, Report};
 pub use crate::failure::error::{Error, Result};
 pub use crate::failure::find::HttpError;
 pub use crate::failure::found::Failure;

@@ -94,6 +94,7 @@ impl<I: Inputs<Item = Item>, Item, P, S, J> Batch<I, P, S, (), J> {
     /// Each lane has its own pauses, [`rate`](Self::rate), [`adaptive`](Self::adaptive) rate and
     /// count for [`give_up_after`](Self::give_up_after). One that gives up leaves its rest not
     /// started, and the others go on. [`concurrency`](Self::concurrency) still caps the whole.
+    /// A request that is redirected to another host stays in the lane of its input.
     ///
     /// ```
     /// use reqwest::Url;

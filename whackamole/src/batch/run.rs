@@ -62,14 +62,15 @@ where
     /// use whackamole::{Batch, Outcome};
     /// # async fn fetch(id: u64) -> reqwest::Result<Option<String>> { Ok(Some(id.to_string())) }
     ///
-    /// # async fn example() {
+    /// # async fn example() -> Result<(), Box<dyn std::error::Error>> {
     /// let mut outcomes = Batch::new(0..10_000_000).stream(fetch);
     /// while let Some((id, outcome)) = outcomes.next().await {
     ///     if let Outcome::Succeeded(record) = outcome {
     ///         println!("{id}: {record}");
     ///     }
     /// }
-    /// println!("{:?}: {:?}", outcomes.ending(), outcomes.counts());
+    /// outcomes.into_result()?;
+    /// # Ok(())
     /// # }
     /// ```
     pub fn stream<F, Fut, T, E>(self, call: F) -> Outcomes<I, Item, P, S, F, Fut, L, J>

@@ -7,6 +7,7 @@ use std::task::{Context, Poll, ready};
 use futures_util::stream::{FuturesUnordered, Stream, StreamExt};
 use tokio::time::{Instant, Sleep, sleep_until};
 
+use crate::batch::error::BatchError;
 use crate::batch::inputs::Inputs;
 use crate::batch::keys::Keys;
 use crate::batch::outcome::Outcome;
@@ -105,6 +106,24 @@ where
     Fut: Future<Output = Result<Option<T>, E>>,
     J: Store<Item, T>,
 {
+    /// The counts of a job that is finished. Call it after the loop.
+    ///
+    /// # Errors
+    ///
+    /// If any call raised, or the batch ended early, or it has not ended, which counts as
+    /// [`Ending::Stopped`]. The raised errors are not in it, since the stream has yielded them.
+    pub fn into_result(self) -> Result<Counts, BatchError<E>> {
+        let mut summary = Box::new(self.scheduler.summary().clone());
+        summary.ending = self.ending().unwrap_or(Ending::Stopped);
+        match (summary.ending, summary.counts.raised()) {
+            (Ending::Completed, 0) => Ok(summary.counts),
+            _ => Err(BatchError {
+                summary,
+                errors: Vec::new(),
+            }),
+        }
+    }
+
     pub(super) fn poll_entry(&mut self, cx: &mut Context<'_>) -> Poll<Option<Entry<Item, T, E>>> {
         if self.has_run_long(cx) {
             return Poll::Pending;

@@ -60,3 +60,33 @@ async fn borrowed_items_and_a_borrowed_client_can_be_spawned() {
 
     assert_eq!(spawned.await.unwrap(), [2; 3]);
 }
+
+#[tokio::test]
+async fn its_result_is_an_error_unless_the_job_is_finished() {
+    use whackamole::Ending;
+
+    for (statuses, taken, expected) in [
+        ([200, 404, 200], 3, Ok(2)),
+        ([200, 404, 200], 2, Err(Ending::Stopped)),
+        ([404, 404, 200], 9, Err(Ending::GaveUp)),
+        ([200, 401, 200], 9, Err(Ending::Completed)),
+    ] {
+        let batch = Batch::new(statuses.to_vec())
+            .concurrency(1)
+            .give_up_after(2)
+            .keep_going();
+        let mut outcomes = batch.stream(async |it| crate::batch::calls::judge(it));
+        outcomes
+            .by_ref()
+            .take(taken + usize::from(expected.is_ok()))
+            .count()
+            .await;
+
+        let result = outcomes.into_result();
+
+        assert_eq!(
+            result.map(|it| it.succeeded()).map_err(|it| it.ending()),
+            expected
+        );
+    }
+}
