@@ -1,5 +1,6 @@
 //! The unreliable API that the examples call. It listens on loopback, and stops when dropped.
 
+mod recipes;
 mod routes;
 
 use std::io;
@@ -67,7 +68,13 @@ impl DemoApi {
             tokio::net::TcpListener::from_std(listener)?
                 .tap_io(|socket| drop(socket.set_nodelay(true)))
         };
-        runtime.spawn(axum::serve(listener, routes::router(counters.clone())).into_future());
+        runtime.spawn(
+            axum::serve(
+                listener,
+                routes::router(counters.clone()).merge(recipes::router()),
+            )
+            .into_future(),
+        );
         Ok(Self {
             url,
             counters,
