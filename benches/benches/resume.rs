@@ -66,7 +66,10 @@ fn parse(path: &Path) -> Cost {
 fn requeue(inputs: u32) -> Cost {
     #[whackamole(raise = [401])]
     async fn a_third_dead(id: u32) -> Result<(), u16> {
-        if id % 3 == 0 { Err(500) } else { Ok(()) }
+        match id % 3 {
+            0 => Err(500),
+            _ => Ok(()),
+        }
     }
 
     cost(async {

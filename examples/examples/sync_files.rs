@@ -206,7 +206,7 @@ fn show(bar: &ProgressBar, progress: Progress) {
         (Some(pause), _) => bar.set_message(format!("paused for {pause:.0?}")),
         (None, Some(rate)) => bar.set_message(format!("at {rate:.0} a second")),
         (None, None) if progress.set_aside() > 0 => {
-            bar.set_message(format!("{} set aside", progress.set_aside()))
+            bar.set_message(format!("{} set aside", progress.set_aside()));
         }
         (None, None) if bar.message().is_empty() => {}
         (None, None) => bar.set_message(""),

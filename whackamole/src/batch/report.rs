@@ -100,7 +100,7 @@ impl<Item, T, E> Report<Item, T, E> {
         for (item, outcome) in self.outcomes {
             match outcome {
                 Outcome::Succeeded(value) | Outcome::Unsaved(value) => {
-                    values.push((item, Some(value)))
+                    values.push((item, Some(value)));
                 }
                 Outcome::Suppressed(_) | Outcome::NotStarted => values.push((item, None)),
                 Outcome::Raised(error) => errors.push(error),

@@ -250,9 +250,9 @@ where
         }
         self.end_if_the_journal_failed();
         if self.has_ended {
-            self.lanes.abandon(input)
+            self.lanes.abandon(input);
         } else {
-            self.lanes.push(input, now)
+            self.lanes.push(input, now);
         }
         None
     }

@@ -34,6 +34,7 @@ pub(super) struct Suspect<Item> {
 
 /// How the lane stands.
 #[derive(Clone, Copy)]
+#[expect(clippy::struct_excessive_bools, reason = "the facts are independent")]
 pub(super) struct Outlook {
     pub(super) now: Instant,
     pub(super) began: Instant,

@@ -173,7 +173,7 @@ impl Gate {
         match record.unjudged.map(|(attempt, _)| pacer.blame(attempt)) {
             Some(Blame::Input) => record.strike(),
             Some(Blame::Unknown) if !is_probe => {
-                record.also_unjudged = record.also_unjudged.saturating_add(1)
+                record.also_unjudged = record.also_unjudged.saturating_add(1);
             }
             _ => record.excuse(),
         }

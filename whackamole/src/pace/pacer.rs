@@ -33,6 +33,15 @@ pub(super) enum Opening {
     Full,
 }
 
+/// The most that the server has ever done.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Contact {
+    None,
+    /// A 429 or an asked wait is no answer, but it shows that the URL is right.
+    Refused,
+    Answered,
+}
+
 /// What `adaptive` adds.
 struct Control {
     rate: Rate,
@@ -49,9 +58,7 @@ pub(super) struct Pacer {
     health: Option<Box<Health>>,
     patience: Patience,
     gave_up: Option<GiveUp>,
-    has_answered: bool,
-    /// A 429 or an asked wait is no answer, but it shows that the URL is right.
-    has_refused: bool,
+    contact: Contact,
     /// Whether this silence has been taken for a run of dead ids once already.
     has_walked: bool,
     /// Whether the very first attempt has landed.
@@ -73,8 +80,7 @@ impl Pacer {
             health: None,
             patience: Patience::default(),
             gave_up: None,
-            has_answered: false,
-            has_refused: false,
+            contact: Contact::None,
             has_walked: false,
             is_first_back: false,
             last_slot: None,
@@ -126,7 +132,7 @@ impl Pacer {
     }
 
     pub(super) fn has_answered(&self) -> bool {
-        self.has_answered
+        self.contact == Contact::Answered
     }
 
     pub(super) fn is_silent(&self) -> bool {
@@ -181,7 +187,7 @@ impl Pacer {
                 .control
                 .as_ref()
                 .is_none_or(|it| it.rate.limit().is_none())
-            && !(self.pacing.requeues() && self.has_answered)
+            && !(self.pacing.requeues() && self.has_answered())
     }
 
     pub(super) fn headroom(&self, faults_in_a_row: u32) -> Headroom {
@@ -222,7 +228,7 @@ impl Pacer {
             is_first: record.failures == 0,
             // A server that has answered nobody has shown no input to be at fault.
             strikes: record.strikes
-                + u32::from(record.also_unjudged) * u32::from(self.has_answered),
+                + u32::from(record.also_unjudged) * u32::from(self.has_answered()),
             was_spaced: slot.is_some(),
             is_probe: self.is_silent(),
         };
@@ -258,7 +264,7 @@ impl Pacer {
     /// The server was answering as of this attempt, which may have been another caller's.
     pub(super) fn saw_an_answer(&mut self, number: u64, is_first: bool, now: Duration) {
         (self.patience, self.gave_up) = (Patience::default(), None);
-        (self.has_answered, self.has_walked) = (true, false);
+        (self.contact, self.has_walked) = (Contact::Answered, false);
         let Some(health) = &mut self.health else {
             return;
         };
@@ -285,7 +291,7 @@ impl Pacer {
                 return self.answered(attempt, now);
             }
             // With no answer before them or to come, 403s are no ban.
-            if !self.has_answered && self.is_first_back && !self.is_silent() {
+            if !self.has_answered() && self.is_first_back && !self.is_silent() {
                 self.health.as_mut()?.take_for_an_answer(attempt.number);
                 return None;
             }
@@ -293,7 +299,9 @@ impl Pacer {
         let (began, seconds) = (attempt.began.as_secs_f64(), now.as_secs_f64());
         let mut cut = None;
         let is_news = !attempt.is_probe && self.blame(attempt.number) != Blame::Server;
-        self.has_refused |= symptom == Symptom::Throttled || asked.is_some();
+        if symptom == Symptom::Throttled || asked.is_some() {
+            self.contact = self.contact.max(Contact::Refused);
+        }
         if let Some(control) = &mut self.control {
             control.futility.count(attempt, Some(symptom));
         }
@@ -357,7 +365,7 @@ impl Pacer {
             (Role::Owned, Some(health))
                 if silence.is_some()
                     && symptom == Symptom::Crashed
-                    && self.has_answered
+                    && self.contact == Contact::Answered
                     && !self.has_walked =>
             {
                 self.has_walked = true;
@@ -368,10 +376,7 @@ impl Pacer {
     }
 
     fn longest_silence(&self) -> Duration {
-        (self.pacing).patience(
-            self.has_answered || self.has_refused,
-            self.patience.slowest(),
-        )
+        (self.pacing).patience(self.contact > Contact::None, self.patience.slowest())
     }
 
     pub(super) fn idle(&mut self) {

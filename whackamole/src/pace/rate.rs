@@ -82,7 +82,7 @@ struct Descent {
 
 pub(super) struct Rate {
     state: State,
-    rate: f64,
+    per_second: f64,
     concurrency: f64,
     /// Whether an input with strikes can wait. If not, its attempts are too few to waste.
     requeues: bool,
@@ -105,7 +105,7 @@ impl Rate {
     pub(super) fn new(pacing: &Pacing) -> Self {
         Self {
             state: State::Open,
-            rate: f64::INFINITY,
+            per_second: f64::INFINITY,
             concurrency: pacing.concurrency as f64,
             requeues: pacing.requeues(),
             meter: Meter::default(),
@@ -124,10 +124,10 @@ impl Rate {
         match self.state {
             State::Open => None,
             State::Calibration(cut) if cut.symptom.may_be_a_refusal() => {
-                Some(cut.goodput.clamp(CUT.1 * self.rate, self.rate) / 2.0)
+                Some(cut.goodput.clamp(CUT.1 * self.per_second, self.per_second) / 2.0)
             }
-            State::Calibration(_) => Some(self.rate / 2.0),
-            _ => Some(self.rate),
+            State::Calibration(_) => Some(self.per_second / 2.0),
+            _ => Some(self.per_second),
         }
     }
 
@@ -241,7 +241,7 @@ impl Rate {
         if blackout.symptom.may_be_a_refusal() {
             self.congestion.refusal = Some(blackout.symptom);
         }
-        self.rate = (CUT.0 * threshold).max(average).min(self.growth.ceiling);
+        self.per_second = (CUT.0 * threshold).max(average).min(self.growth.ceiling);
         self.growth.refused_at(threshold);
         self.start_round(State::Avoidance { threshold }, next);
     }
@@ -276,7 +276,7 @@ impl Rate {
 
     /// Returns false where it undoes the cuts instead.
     fn cut(&mut self, symptom: Symptom, next: u64) -> bool {
-        let from = self.limit().map(|_| self.rate);
+        let from = self.limit().map(|_| self.per_second);
         let descent = self.descent.get_or_insert(Descent {
             symptom,
             cuts: 0,
@@ -320,7 +320,7 @@ impl Rate {
         let can_calibrate = !symptom.may_be_a_refusal() || self.paced_answers >= CALIBRATION / 3.0;
         // A 500 is so seldom a refusal that it is checked at once.
         let calibrates = symptom == Symptom::Crashed || (is_due && can_calibrate);
-        self.rate = 0.0;
+        self.per_second = 0.0;
         self.start_round(
             if calibrates {
                 State::Calibration(cut)
@@ -361,10 +361,10 @@ impl Rate {
             }
             (None, None) => BLIND_RATE,
             // Refusals can be much quicker than answers, so the first measure comes too early.
-            (None, Some(_)) if failure.is_some() && self.rate > 0.0 => self.rate,
+            (None, Some(_)) if failure.is_some() && self.per_second > 0.0 => self.per_second,
             (None, Some(_)) => CUT.0 * self.meter.goodput(cut.symptom) / clear,
         };
-        self.rate = rate.max(self.least()).min(CUT.0 * self.growth.ceiling);
+        self.per_second = rate.max(self.least()).min(CUT.0 * self.growth.ceiling);
     }
 
     fn after(&mut self, cut: Cut) -> State {
@@ -372,7 +372,7 @@ impl Rate {
         if cut.from.is_none() || self.paced_answers < A_FEW {
             return State::SlowStart;
         }
-        let threshold = self.rate / CUT.0;
+        let threshold = self.per_second / CUT.0;
         self.growth.refused_at(threshold);
         State::Avoidance { threshold }
     }
@@ -396,7 +396,7 @@ impl Rate {
                 return self.found_no_noise(cut, next);
             }
             Symptom::Unavailable if !are_dead => {
-                sample.failed = sample.failed.min(MOST_RANDOM * sample.of)
+                sample.failed = sample.failed.min(MOST_RANDOM * sample.of);
             }
             _ => {}
         }
@@ -410,9 +410,9 @@ impl Rate {
             self.congestion.learn(symptom, fresh[symptom]);
         }
         if was_noise {
-            self.undo(next)
+            self.undo(next);
         } else {
-            self.found_no_noise(cut, next)
+            self.found_no_noise(cut, next);
         }
     }
 
@@ -428,7 +428,7 @@ impl Rate {
     /// The cuts have cured nothing.
     fn undo(&mut self, next: u64) {
         let Some(descent) = self.descent else { return };
-        self.rate = descent.before.or(descent.peak).unwrap_or(self.rate);
+        self.per_second = descent.before.or(descent.peak).unwrap_or(self.per_second);
         let state = match descent.before {
             // A burst could provoke a server that has refused before.
             None if self.congestion.refusal.is_none() => State::Open,
@@ -446,16 +446,16 @@ impl Rate {
         let latency = self.meter.latency().unwrap_or_default();
         // A rate that nothing waits for is untested, and would grow without end.
         if attempt.was_spaced {
-            self.rate = self
-                .growth
-                .next(self.rate, threshold, latency, self.meter.now());
+            self.per_second =
+                self.growth
+                    .next(self.per_second, threshold, latency, self.meter.now());
         }
-        if self.rate >= OUT_OF_REACH * self.concurrency / latency {
+        if self.per_second >= OUT_OF_REACH * self.concurrency / latency {
             (self.state, self.descent, self.congestion.refusal) = (State::Open, None, None);
-        } else if threshold.is_some_and(|it| self.rate >= it)
+        } else if threshold.is_some_and(|it| self.per_second >= it)
             && self
                 .descent
-                .is_some_and(|it| it.peak.is_none_or(|peak| self.rate >= CUT.0 * peak))
+                .is_some_and(|it| it.peak.is_none_or(|peak| self.per_second >= CUT.0 * peak))
         {
             self.congestion.unlearn();
             self.descent = None;

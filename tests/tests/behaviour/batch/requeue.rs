@@ -248,7 +248,7 @@ async fn inputs_at_fault_hold_up_the_end_for_five_minutes_at_most() {
 async fn a_stream_holds_a_bounded_number_of_inputs() {
     let pulled = Cell::new(0_usize);
     let inputs = (0..).inspect(|_| pulled.set(pulled.get() + 1));
-    let call = |id: u32| std::future::ready(judge(if id % 3 == 0 { 500 } else { 200 }));
+    let call = |id: u32| std::future::ready(judge(if id % 3 == 1 { 500 } else { 200 }));
     let mut outcomes = Batch::new(inputs).requeue().stream(call);
 
     for yielded in 0..60_000 {

@@ -176,9 +176,9 @@ fn threads_and_tasks_share_one_concurrency() {
                 let calls = (0..2000).map(async |nth| {
                     let called = call(gate, gauge, 0, 200);
                     if nth % 3 == 0 {
-                        drop(called.now_or_never())
+                        drop(called.now_or_never());
                     } else {
-                        assert!(called.await.is_ok())
+                        assert!(called.await.is_ok());
                     }
                 });
                 runtime.unwrap().block_on(join_all(calls));

@@ -193,7 +193,7 @@ async fn requeue_judges_by_what_the_gate_has_heard() {
         .gate(&api.gate)
         .run(async |_| dead());
 
-    let (report, _) = tokio::join!(
+    let (report, ()) = tokio::join!(
         batch,
         stream::iter(0..600).for_each(async |_| drop(api.once().await))
     );

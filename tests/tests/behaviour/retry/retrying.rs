@@ -59,7 +59,7 @@ async fn a_refusal_repeats_only_its_own_page() {
     #[retrying]
     async fn page(requests: &mut u32) -> reqwest::Result<u16> {
         *requests += 1;
-        answer(if *requests % 10 == 0 { 429 } else { 200 })
+        answer(if *requests % 10 == 9 { 429 } else { 200 })
     }
 
     #[whackamole(raise = [401])]
