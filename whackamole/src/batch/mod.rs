@@ -4,6 +4,7 @@
 
 mod blocking;
 mod builder;
+mod endings;
 mod error;
 mod inputs;
 #[cfg(feature = "journal")]
