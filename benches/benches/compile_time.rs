@@ -42,7 +42,7 @@ fn main() {
     );
     println!("whackamole: {ours:.2} s");
     print_target("× instrument(err)", ours / instrument, 1.0);
-    print_target("× plain (aim)", ours / plain, 2.0);
+    print_target("× plain (aim)", ours / plain, 1.3);
 }
 
 fn check(project: &Path, attribute: &str) -> f64 {
