@@ -298,14 +298,14 @@ impl Pacer {
         }
         let (began, seconds) = (attempt.began.as_secs_f64(), now.as_secs_f64());
         let mut cut = None;
-        let is_news = !attempt.is_probe && self.blame(attempt.number) != Blame::Server;
+        let is_evidence = !attempt.is_probe && self.blame(attempt.number) != Blame::Server;
         if symptom == Symptom::Throttled || asked.is_some() {
             self.contact = self.contact.max(Contact::Refused);
         }
         if let Some(control) = &mut self.control {
             control.futility.count(attempt, Some(symptom));
         }
-        if let Some(control) = self.control.as_mut().filter(|_| is_news) {
+        if let Some(control) = self.control.as_mut().filter(|_| is_evidence) {
             control.rate.meter.count(Some(symptom), began, seconds);
             if symptom == Symptom::TimedOut {
                 control.window.timed_out(seconds - began);
@@ -338,9 +338,9 @@ impl Pacer {
     ) {
         let is_silent = self.is_silent();
         let too_long = asked.filter(|&it| it > self.pacing.longest_wait());
-        let is_news =
+        let is_evidence =
             is_silent || (attempt.strikes == 0 && self.blame(attempt.number) == Blame::Unknown);
-        if !is_news || !(self.is_watching() || too_long.is_some()) {
+        if !is_evidence || !(self.is_watching() || too_long.is_some()) {
             return;
         }
         let between_probes = self

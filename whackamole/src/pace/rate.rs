@@ -149,9 +149,9 @@ impl Rate {
         // The faults before a probe's answer were an outage or a run of dead ids. Only where no
         // input can wait is a refusal among them worth a cut.
         let requeues = self.requeues;
-        let is_news =
+        let is_evidence =
             |fault: &Symptom| !attempt.is_probe || (!requeues && fault.may_be_a_refusal());
-        for fault in self.congestion.release().filter(is_news) {
+        for fault in self.congestion.release().filter(is_evidence) {
             if has_cut {
                 self.settle(Some(fault));
             } else {
