@@ -97,12 +97,10 @@ async fn sync(options: Options) -> Result<()> {
         Some(path) => read_ids(path).with_context(|| format!("cannot read {}", path.display()))?,
         None => (1..=options.count.into()).collect(),
     };
-    // Made now, so that a bad path fails before the work rather than after it.
-    let draft = options
-        .save_unfinished
-        .as_deref()
-        .map(draft_beside)
-        .transpose()?;
+    // Tried now, so that a bad path fails before the work. A draft that was kept would outlast a kill.
+    if let Some(path) = &options.save_unfinished {
+        draft_beside(path)?;
+    }
     let journal = options.journal.as_ref().map(Journal::open).transpose()?;
     if let Some((journal, list)) = options
         .journal
@@ -140,8 +138,8 @@ async fn sync(options: Options) -> Result<()> {
     bar.finish_and_clear();
 
     print_summary(&report);
-    if let Some((draft, path)) = draft.zip(options.save_unfinished) {
-        save_ids(report.unfinished(), draft, &path)
+    if let Some(path) = options.save_unfinished {
+        save_ids(report.unfinished(), draft_beside(&path)?, &path)
             .with_context(|| format!("cannot write {}", path.display()))?;
         println!(
             "{} unfinished ids are in {}",
