@@ -144,3 +144,20 @@ async fn a_silence_and_its_end_are_one_event_each() {
         [changed("probing", "silent"), changed("silent", "open")]
     );
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_gate_tells_of_its_pauses_and_cuts_too() {
+    #[whackamole(suppress = [429], gate = gate)]
+    async fn refused(gate: whackamole::Gate) -> whackamole::Result<u16> {
+        checked(429, &[("retry-after", "5")]).await
+    }
+
+    let (log, _subscribed) = Log::subscribe();
+    refused(whackamole::Gate::new().adaptive()).await.unwrap();
+
+    let paused = json!({ "message": "gate paused", "wait": "5s" });
+    assert_eq!(
+        log.at_info(),
+        [paused, json!({ "message": "gate rate cut", "rate": 2.0 })]
+    );
+}

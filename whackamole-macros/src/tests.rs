@@ -228,6 +228,18 @@ fn each_word_is_imported_from_the_module_for_its_place() {
 }
 
 #[test]
+fn retrying_completes_its_own_keys() {
+    let completions = Runtime(None).completions(quote!(ga, on = [def]), Place::RetryingArguments);
+
+    let completions = completions.to_string().replace(' ', "");
+    assert!(
+        completions.contains("retrying_arguments::gaas_")
+            && completions.contains("retry_selectors::defas_"),
+        "{completions}"
+    );
+}
+
+#[test]
 fn the_runtime_has_an_item_for_each_word_and_no_other() {
     let source = std::fs::read_to_string("../whackamole/src/private/words.rs").unwrap();
     let items = source
