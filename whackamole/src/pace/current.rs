@@ -70,27 +70,22 @@ pub(crate) fn may_retry(failure: &Failure<'_>, attempt: u32, time_left: Duration
             .is_none_or(|pause| pause <= time_left)
 }
 
-/// Waits for the backoff and for a turn. Returns false if a stop or the deadline came first.
-pub(crate) async fn wait_to_retry(backoff: Duration, time_left: Option<Duration>) -> bool {
-    let Some(call) = scope::call() else {
-        tokio::time::sleep(backoff).await;
-        return true;
-    };
+/// In a batch, the wait for the backoff and for a turn. It ends in false if a stop or the deadline came first.
+pub(crate) fn turn_to_retry(
+    backoff: Duration,
+    time_left: Option<Duration>,
+) -> Option<impl Future<Output = bool>> {
     // Boxed, so that a function's future does not grow for a batch that it may never be in.
-    let mut again = Box::new(Again::new(Some(call), backoff, time_left));
-    wait::on_task(move |now, waker| again.step(None, now(), waker)).await
+    let mut again = Box::new(Again::new(Some(scope::call()?), backoff, time_left));
+    Some(wait::on_task(move |now, waker| {
+        again.step(None, now(), waker)
+    }))
 }
 
-pub(crate) fn wait_to_retry_blocking(backoff: Duration, time_left: Option<Duration>) -> bool {
-    let Some(call) = scope::call() else {
-        std::thread::sleep(backoff);
-        return true;
-    };
-    let mut again = Again::new(Some(call), backoff, time_left);
-    wait::on_thread(|now, waker| again.step(None, now(), waker))
-}
-
-/// Whether a wait may be cut short, so that the last error must be kept through it.
-pub(crate) fn is_in_a_call() -> bool {
-    scope::call().is_some()
+pub(crate) fn turn_to_retry_blocking(
+    backoff: Duration,
+    time_left: Option<Duration>,
+) -> Option<impl FnOnce() -> bool> {
+    let mut again = Again::new(Some(scope::call()?), backoff, time_left);
+    Some(move || wait::on_thread(|now, waker| again.step(None, now(), waker)))
 }

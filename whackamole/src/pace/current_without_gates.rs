@@ -27,16 +27,10 @@ pub(crate) fn may_retry(_: &Failure<'_>, _: u32, _: Duration) -> bool {
     true
 }
 
-pub(crate) async fn wait_to_retry(backoff: Duration, _: Option<Duration>) -> bool {
-    tokio::time::sleep(backoff).await;
-    true
+pub(crate) fn turn_to_retry(_: Duration, _: Option<Duration>) -> Option<std::future::Ready<bool>> {
+    None
 }
 
-pub(crate) fn wait_to_retry_blocking(backoff: Duration, _: Option<Duration>) -> bool {
-    std::thread::sleep(backoff);
-    true
-}
-
-pub(crate) fn is_in_a_call() -> bool {
-    false
+pub(crate) fn turn_to_retry_blocking(_: Duration, _: Option<Duration>) -> Option<fn() -> bool> {
+    None
 }

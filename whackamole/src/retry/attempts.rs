@@ -112,17 +112,25 @@ impl Attempts {
     /// Without an error to give back, the deadline does not end the wait, and a closed gate lets
     /// one last attempt through to get one.
     pub async fn wait<Held, E>(&mut self, wait: Duration, kept: Kept<Held, E>) -> Option<E> {
-        let Kept { error, restore } = kept;
-        let error = error.filter(|_| current::is_in_a_call());
-        let goes_ahead =
-            current::wait_to_retry(wait, self.time_left().filter(|_| error.is_some())).await;
-        self.after_wait(error.filter(|_| !goes_ahead).map(restore))
+        if let Some(turn) =
+            current::turn_to_retry(wait, self.time_left().filter(|_| kept.error.is_some()))
+        {
+            let goes_ahead = turn.await;
+            return self.after_wait(kept.error.filter(|_| !goes_ahead).map(kept.restore));
+        }
+        drop(kept);
+        tokio::time::sleep(wait).await;
+        self.after_wait(None)
     }
 
     pub fn wait_blocking<T, E>(&mut self, wait: Duration, result: Result<T, E>) -> Option<E> {
-        let error = result.err().filter(|_| current::is_in_a_call());
-        let goes_ahead = current::wait_to_retry_blocking(wait, self.time_left());
-        self.after_wait(error.filter(|_| !goes_ahead))
+        if let Some(turn) = current::turn_to_retry_blocking(wait, self.time_left()) {
+            let goes_ahead = turn();
+            return self.after_wait(result.err().filter(|_| !goes_ahead));
+        }
+        drop(result);
+        std::thread::sleep(wait);
+        self.after_wait(None)
     }
 
     pub(super) fn after_wait<E>(&mut self, last_error: Option<E>) -> Option<E> {
