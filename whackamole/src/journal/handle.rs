@@ -1,6 +1,5 @@
 //! An open journal: what it knows of each input, and what it writes.
 
-use std::collections::HashMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -10,30 +9,16 @@ use serde::de::DeserializeOwned;
 use crate::journal::disk::Disk;
 use crate::journal::error::{Cause, JournalError};
 use crate::journal::exact;
-use crate::journal::format::{HEADER, LINE_START, LONGEST_LINE, Mark};
-use crate::journal::key::key;
+use crate::journal::format::{HEADER, LINE_START, LONGEST_LINE};
+use crate::journal::index::{Digest, Index, Place};
 use crate::journal::lines::Lines;
-
-/// An input is noted once for each reason, and for no more than this many. So the file is bounded
-/// without ever being rewritten.
-const MOST_REASONS: usize = 4;
 
 #[doc = include_str!("journal.md")]
 pub struct Journal {
     path: PathBuf,
     disk: Disk,
-    index: HashMap<Box<str>, Known>,
+    index: Index,
     buffer: Vec<u8>,
-}
-
-enum Known {
-    /// Values stay in the file until they are asked for.
-    Value {
-        offset: u64,
-        len: usize,
-        line: u64,
-    },
-    Suppressed(Vec<String>),
 }
 
 pub(crate) enum Recalled<'a, T> {
@@ -53,7 +38,7 @@ impl Journal {
         let path = path.as_ref();
         let mut disk = Disk::lock(path).map_err(|cause| cause.at(path, None))?;
         let mut lines = Lines::new(disk.file());
-        let index = index(&mut lines).map_err(|cause| cause.at(path, Some(lines.number)))?;
+        let index = Index::read(&mut lines).map_err(|cause| cause.at(path, Some(lines.number)))?;
         let whole = lines.whole;
         let line_break = &b"\n"[..usize::from(whole.lacks_line_break)];
         let missing = [line_break, if whole.has_header { b"" } else { HEADER }].concat();
@@ -78,28 +63,20 @@ impl Journal {
         &mut self,
         input: &impl Serialize,
     ) -> Result<Recalled<'_, T>, JournalError> {
-        let Self {
-            path,
-            disk,
-            index,
-            buffer,
-        } = self;
-        let known = key_of(input, buffer).map(|key| index.get(&*key));
-        match known.map_err(|cause| cause.at(path, None))? {
-            None => Ok(Recalled::Nothing),
-            Some(Known::Suppressed(reasons)) => Ok(reasons
-                .last()
-                .map_or(Recalled::Nothing, |it| Recalled::Suppressed(it))),
-            Some(&Known::Value { offset, len, line }) => {
-                (disk.read(offset, len, buffer).map_err(Cause::Io))
-                    .and_then(|()| {
-                        serde_json::from_slice(buffer)
-                            .map_err(|error| Cause::WrongType("value", error.into()))
-                    })
-                    .map(Recalled::Value)
-                    .map_err(|cause| cause.at(path, Some(line)))
-            }
-        }
+        let digest = self.digest(input)?;
+        let Some(Place { offset, len, line }) = self.index.value(digest) else {
+            return Ok(self
+                .index
+                .latest_reason(digest)
+                .map_or(Recalled::Nothing, Recalled::Suppressed));
+        };
+        let at_line = |cause: Cause| cause.at(&self.path, Some(line.into()));
+        (self.disk.read(offset, len as usize, &mut self.buffer))
+            .map_err(|error| at_line(error.into()))?;
+        let value = serde_json::from_slice(&self.buffer);
+        value
+            .map(Recalled::Value)
+            .map_err(|error| at_line(Cause::WrongType("value", error.into())))
     }
 
     pub(crate) fn keep<T: Serialize + DeserializeOwned>(
@@ -126,8 +103,8 @@ impl Journal {
         input: &impl Serialize,
         reason: &str,
     ) -> Result<bool, JournalError> {
-        let key = key_of(input, &mut self.buffer).map_err(|cause| cause.at(&self.path, None))?;
-        if !add_reason(&mut self.index, &key, reason) {
+        let digest = self.digest(input)?;
+        if !self.index.add_reason(digest, reason) {
             return Ok(false);
         }
         let written = self.write(input, |line| {
@@ -146,6 +123,16 @@ impl Journal {
         closed.map_err(|error| Cause::Io(error).at(&self.path, None))
     }
 
+    fn digest(&mut self, input: &impl Serialize) -> Result<Digest, JournalError> {
+        let inexact = |why| Cause::Inexact("input", why).at(&self.path, None);
+        self.buffer.clear();
+        exact::write(input, &mut self.buffer).map_err(inexact)?;
+        let json = std::str::from_utf8(&self.buffer).expect("serde_json writes UTF-8");
+        self.index
+            .digest(json)
+            .map_err(|error| inexact(error.into()))
+    }
+
     fn write(
         &mut self,
         input: &impl Serialize,
@@ -162,54 +149,6 @@ impl Journal {
         line.extend(b"}\n");
         Ok(self.disk.append(line)?)
     }
-}
-
-fn index(lines: &mut Lines<impl std::io::Read>) -> Result<HashMap<Box<str>, Known>, Cause> {
-    let mut index = HashMap::new();
-    while let Some(located) = lines.next_entry()? {
-        let key = key(located.entry.input.get()).map_err(|error| Cause::Damaged(error.into()))?;
-        match &located.entry.mark {
-            Mark::Suppressed(reason) => drop(add_reason(&mut index, &key, reason)),
-            Mark::Value(value) => {
-                let (offset, len) = (located.offset_of(value.get()), value.get().len());
-                index.insert(
-                    key.into(),
-                    Known::Value {
-                        offset,
-                        len,
-                        line: located.number,
-                    },
-                );
-            }
-        }
-    }
-    Ok(index)
-}
-
-/// Returns whether it was added.
-fn add_reason(index: &mut HashMap<Box<str>, Known>, key: &str, reason: &str) -> bool {
-    match index
-        .entry(key.into())
-        .or_insert(Known::Suppressed(Vec::new()))
-    {
-        Known::Suppressed(reasons)
-            if reasons.len() < MOST_REASONS && !reasons.iter().any(|it| it == reason) =>
-        {
-            reasons.push(reason.to_owned());
-            true
-        }
-        _ => false,
-    }
-}
-
-fn key_of<'a>(
-    input: &impl Serialize,
-    buffer: &'a mut Vec<u8>,
-) -> Result<std::borrow::Cow<'a, str>, Cause> {
-    buffer.clear();
-    exact::write(input, buffer).map_err(|why| Cause::Inexact("input", why))?;
-    let json = std::str::from_utf8(buffer).expect("serde_json writes UTF-8");
-    key(json).map_err(|error| Cause::Inexact("input", error.into()))
 }
 
 impl fmt::Debug for Journal {

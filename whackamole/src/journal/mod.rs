@@ -5,6 +5,7 @@ pub(crate) mod error;
 mod exact;
 mod format;
 pub(crate) mod handle;
+mod index;
 mod key;
 mod lines;
 mod results;

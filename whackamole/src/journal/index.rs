@@ -1,0 +1,99 @@
+//! What a journal knows of each input. Neither inputs nor values are kept in memory.
+
+use std::collections::HashMap;
+use std::hash::{BuildHasher, BuildHasherDefault, Hasher, RandomState};
+use std::io::Read;
+
+use crate::journal::error::Cause;
+use crate::journal::format::Mark;
+use crate::journal::key::key;
+use crate::journal::lines::Lines;
+
+/// An input is noted once for each reason, and for no more than this many. So the file is bounded
+/// without ever being rewritten.
+const MOST_REASONS: usize = 4;
+
+/// 128 bits of a key's hash. Their seed is secret, so no input can be made to collide with another.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Digest(u64, u64);
+
+/// Where a value stands in the file.
+#[derive(Clone, Copy)]
+pub(super) struct Place {
+    pub(super) offset: u64,
+    pub(super) len: u32,
+    pub(super) line: u32,
+}
+
+type ByDigest<T> = HashMap<Digest, T, BuildHasherDefault<AsItIs>>;
+
+#[derive(Default)]
+pub(super) struct Index {
+    seeds: [RandomState; 2],
+    values: ByDigest<Place>,
+    reasons: ByDigest<Vec<String>>,
+}
+
+impl Index {
+    pub(super) fn read(lines: &mut Lines<impl Read>) -> Result<Self, Cause> {
+        let (mut index, mut values) = (Self::default(), Vec::new());
+        while let Some(located) = lines.next_entry()? {
+            let digest = (index.digest(located.entry.input.get()))
+                .map_err(|error| Cause::Damaged(error.into()))?;
+            match &located.entry.mark {
+                Mark::Suppressed(reason) => drop(index.add_reason(digest, reason)),
+                Mark::Value(value) => {
+                    let offset = located.offset_of(value.get());
+                    let len = value.get().len().try_into().map_err(|_| Cause::TooLong)?;
+                    let line = located.number.try_into().unwrap_or(u32::MAX);
+                    values.push((digest, Place { offset, len, line }));
+                }
+            }
+        }
+        // In one go, so that the table is sized once, and its cache misses overlap.
+        index.values.extend(values);
+        Ok(index)
+    }
+
+    pub(super) fn digest(&self, json: &str) -> serde_json::Result<Digest> {
+        let key = key(json)?;
+        Ok(Digest(
+            self.seeds[0].hash_one(&key),
+            self.seeds[1].hash_one(&key),
+        ))
+    }
+
+    pub(super) fn value(&self, input: Digest) -> Option<Place> {
+        self.values.get(&input).copied()
+    }
+
+    pub(super) fn latest_reason(&self, input: Digest) -> Option<&str> {
+        Some(self.reasons.get(&input)?.last()?)
+    }
+
+    /// Returns whether it was added.
+    pub(super) fn add_reason(&mut self, input: Digest, reason: &str) -> bool {
+        let reasons = self.reasons.entry(input).or_default();
+        let is_new = reasons.len() < MOST_REASONS && !reasons.iter().any(|it| it == reason);
+        reasons.extend(is_new.then(|| reason.to_owned()));
+        is_new
+    }
+}
+
+/// A digest needs no more hashing.
+#[derive(Default)]
+struct AsItIs(u64);
+
+impl Hasher for AsItIs {
+    fn write(&mut self, _: &[u8]) {
+        unreachable!("a digest is whole numbers");
+    }
+
+    fn write_u64(&mut self, half: u64) {
+        self.0 = half;
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
