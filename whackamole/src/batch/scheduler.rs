@@ -196,7 +196,7 @@ where
         }
         match self.lanes.next_turn(now) {
             Some(Turn::Start(lane, input, own)) => {
-                let shared = self.shared.clone().map(|gate| own.beside(gate));
+                let shared = self.shared.clone().map(|gate| Box::new(own.beside(gate)));
                 self.next = Some((lane, input, Seats { own, shared }));
                 return self.start(cx, now);
             }
@@ -270,7 +270,7 @@ where
             }
         }
         let (lane, mut input, mut seats) = self.next.take()?;
-        for seat in std::iter::once(&mut seats.own).chain(&mut seats.shared) {
+        for seat in std::iter::once(&mut seats.own).chain(seats.shared.as_deref_mut()) {
             seat.record.known_fault = self.resume.known_fault(&input);
         }
         self.in_flight += 1;

@@ -75,7 +75,7 @@ impl Again {
             return Admission::Wait(Some(self.arrives - now));
         }
         let (mut own, shared) = match self.call.as_mut().and_then(|it| it.seats.as_mut()) {
-            Some(Seats { own, shared }) => (Some(own), shared.as_mut()),
+            Some(Seats { own, shared }) => (Some(own), shared.as_deref_mut()),
             None => (None, None),
         };
         let shared = shared.filter(|it| function.as_ref().is_none_or(|own| !own.gate.is(&it.gate)));

@@ -86,7 +86,8 @@ struct State {
 /// At the job's own gate, and at one that it shares.
 pub(crate) struct Seats {
     pub(crate) own: Seat,
-    pub(crate) shared: Option<Seat>,
+    /// Boxed, since most jobs have none.
+    pub(crate) shared: Option<Box<Seat>>,
 }
 
 impl Call {
@@ -177,7 +178,7 @@ impl Call {
         let Seats { own, shared } = &lock(&self.state).seats;
         Seats {
             own: own.next(),
-            shared: shared.as_ref().map(Seat::next),
+            shared: shared.as_ref().map(|it| Box::new(it.next())),
         }
     }
 
