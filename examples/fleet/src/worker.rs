@@ -58,7 +58,7 @@ async fn work(queue: &Queue, base_url: &str, drains: bool, stop: impl Future) ->
         let is_final = matches!(outcomes.ending(), None | Some(Ending::Completed));
         match outcome {
             Outcome::Succeeded(record) => {
-                queue.store(&entry, &record).await.context(REDIS_FAILED)?
+                queue.store(&entry, &record).await.context(REDIS_FAILED)?;
             }
             Outcome::Suppressed(reason) if is_final => queue
                 .bury(&entry, &reason.to_string())
