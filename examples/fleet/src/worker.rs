@@ -42,7 +42,7 @@ async fn work(queue: &Queue, base_url: &str, drains: bool, stop: impl Future) ->
         std::future::ready(entries.map_err(|error| fed = Err(error)).ok())
     });
     let batch = Batch::from_stream(entries.flat_map(stream::iter))
-        .concurrency(32)
+        .concurrency(16)
         .adaptive()
         .requeue();
     // Spawned, so that the calls go on while the loop waits for Redis.
