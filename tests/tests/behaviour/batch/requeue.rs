@@ -258,6 +258,22 @@ async fn a_stream_holds_a_bounded_number_of_inputs() {
     assert!(outcomes.counts().suppressed() > 5000);
 }
 
+#[tokio::test(start_paused = true)]
+async fn a_short_silence_pulls_little_from_a_stream() {
+    let api = Api::new(20_000, |_, _, second| if second == 0 { 200 } else { 502 });
+    let batch = Batch::from_stream(stream::iter(0..20_000)).requeue();
+
+    let report = batch
+        .stop_on(sleep(Duration::from_millis(1500)))
+        .run(|id| api.get(id))
+        .await;
+
+    assert!(
+        (1..200).contains(&report.counts().not_started()),
+        "{report}"
+    );
+}
+
 #[tokio::test]
 async fn a_reason_is_transient_where_a_retry_would_be_made() {
     #[whackamole(suppress = [4xx, 5xx], retry(attempts = 2, delay = 0ms))]

@@ -68,6 +68,21 @@ fn a_file_that_is_cut_at_any_byte_keeps_its_whole_lines() {
 }
 
 #[test]
+fn a_line_that_was_cut_is_gone_from_the_file_once_it_is_opened() {
+    let scratch = Scratch::holding(
+        [
+            VERSION_1,
+            "{\"input\":6,\"value\":\"longer than what follows",
+        ]
+        .concat(),
+    );
+
+    drop(scratch.open());
+
+    assert_eq!(scratch.bytes(), VERSION_1.as_bytes());
+}
+
+#[test]
 fn it_opens_as_people_save_it() {
     for contents in [
         VERSION_1.replace('\n', "\r\n"),
