@@ -99,7 +99,7 @@ impl Disk {
 
     pub(super) fn append(&mut self, line: &[u8]) -> io::Result<()> {
         if self.flusher.as_ref().is_some_and(JoinHandle::is_finished) {
-            self.close()?;
+            self.stop_flushing()?;
         }
         let end = self
             .end
@@ -147,7 +147,7 @@ impl Disk {
     }
 
     /// Waits for the last flush.
-    pub(super) fn close(&mut self) -> io::Result<()> {
+    fn stop_flushing(&mut self) -> io::Result<()> {
         self.end = None;
         self.shared.is_closing.store(true, SeqCst);
         self.flusher.take().map_or(Ok(()), |flusher| {
@@ -158,9 +158,12 @@ impl Disk {
         })
     }
 
-    /// Closing the file would not do, while a child process that is being started has a copy of it.
-    pub(super) fn unlock(&self) {
+    /// Waits for the last flush, and unlocks the file.
+    pub(super) fn close(&mut self) -> io::Result<()> {
+        let flushed = self.stop_flushing();
+        // Dropping the file would not do, while a child process that is being started has a copy of it.
         let _ = FileExt::unlock(self.file());
+        flushed
     }
 }
 
@@ -182,6 +185,5 @@ impl Shared {
 impl Drop for Disk {
     fn drop(&mut self) {
         let _ = self.close();
-        self.unlock();
     }
 }

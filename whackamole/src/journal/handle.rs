@@ -119,7 +119,6 @@ impl Journal {
     /// Waits for the disk, and lets another job open the file.
     pub(crate) fn close(&mut self) -> Result<(), JournalError> {
         let closed = self.disk.close();
-        self.disk.unlock();
         closed.map_err(|error| Cause::Io(error).at(&self.path, None))
     }
 
