@@ -235,7 +235,7 @@ impl<Item, L: Keys<Item>> Lanes<Item, L> {
 
     /// Tells the lanes' gates that a time without calls is no silence.
     fn rest(&self, id: LaneId) {
-        if self.pacing.is_adaptive || self.pacing.requeues() {
+        if self.pacing.watches_replies() {
             self.get(id).gate().idle();
         }
     }

@@ -45,7 +45,7 @@ impl Progress {
     /// With lanes, this and [`pause`](Self::pause) are of the lane that the news came from.
     #[must_use]
     pub fn rate(&self) -> Option<f64> {
-        Some(self.pace.interval?.as_secs_f64().recip())
+        self.pace.rate()
     }
 
     /// What is left of the pause that a server asked for, if there is one.

@@ -314,7 +314,7 @@ where
     ) -> Step<Item, T, E> {
         self.job.runner.register(cx.waker());
         let pacing = &self.limits.pacing;
-        let is_paced = pacing.is_adaptive || pacing.requeues() || !pacing.interval.is_zero();
+        let is_paced = pacing.watches_replies() || !pacing.interval.is_zero();
         let new_pause = is_paced.then(|| lock(&self.job.new_pause).take());
         if let Some(pace) = new_pause.flatten() {
             self.tell_progress(pace);

@@ -26,6 +26,13 @@ pub(crate) struct Pace {
     pub(crate) pause: Option<Duration>,
 }
 
+impl Pace {
+    /// In attempts a second.
+    pub(crate) fn rate(self) -> Option<f64> {
+        Some(self.interval?.as_secs_f64().recip())
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(super) enum Opening {
     At(Duration),
@@ -95,7 +102,8 @@ impl Pacer {
     pub(super) fn configure(&mut self, pacing: Pacing) {
         let is_unbounded = pacing.role == Role::Shared && pacing.concurrency == usize::MAX;
         self.pacing = pacing;
-        self.health = (pacing.is_adaptive || pacing.requeues())
+        self.health = pacing
+            .watches_replies()
             .then(|| Box::new(Health::new(pacing.requeues())));
         self.control = pacing.is_adaptive.then(|| {
             Box::new(Control {

@@ -53,6 +53,11 @@ impl Pacing {
         self.role == Role::Requeuing
     }
 
+    /// Whether the gate learns from replies.
+    pub(crate) fn watches_replies(&self) -> bool {
+        self.is_adaptive || self.requeues()
+    }
+
     /// The longest asked wait that is sat out.
     pub(crate) fn longest_pause(&self) -> Duration {
         (self.max_pause).unwrap_or(if self.requeues() { HOUR } else { MINUTE })

@@ -60,7 +60,7 @@ impl Gate {
     /// The attempts a second that it lets through, or `None` while it holds to no rate.
     #[must_use]
     pub fn current_rate(&self) -> Option<f64> {
-        Some(self.pace().interval?.as_secs_f64().recip())
+        self.pace().rate()
     }
 
     /// What is left of the pause that a server asked for, if there is one.
