@@ -21,6 +21,8 @@ pub(super) struct Attempt {
     pub(super) is_first: bool,
     /// Those of its input. With any, its failure is no news of the server.
     pub(super) strikes: u32,
+    /// What those were for, if it was always the same.
+    pub(super) struck_for: Option<Symptom>,
     /// Whether the rate was what it had to wait for.
     pub(super) was_spaced: bool,
     /// Whether it went out while the server was silent.
@@ -49,6 +51,14 @@ impl Record {
             self.strikes += u32::from(count);
             self.strikes_for[symptom] = self.strikes_for[symptom].saturating_add(count);
         }
+    }
+
+    /// The one way in which it has failed, leaving out what was excused.
+    pub(super) fn only_symptom(&self) -> Option<Symptom> {
+        let unjudged = self.unjudged.map(|it| it.1);
+        let mut shown = (Symptom::ALL.into_iter())
+            .filter(|&it| self.strikes_for[it] > 0 || unjudged == Some(it));
+        shown.next().filter(|_| shown.next().is_none())
     }
 
     pub(crate) fn excuse(&mut self) {

@@ -27,8 +27,8 @@ pub(super) struct Congestion {
     pub(super) refusal: Option<Symptom>,
     /// Faults that wait for an answer, which shows that they were no outage.
     held: BySymptom<u32>,
-    /// Whether the last input with many strikes failed too.
-    pub(super) meets_dead_ids: bool,
+    /// Whether the last input that was throttled again and again was throttled once more.
+    pub(super) meets_throttled_ids: bool,
     /// Since the last cut: the attempts with no strike, and those with one.
     pub(super) fresh: BySymptom<Sample>,
     pub(super) repeats: Sample,
@@ -75,16 +75,20 @@ impl Congestion {
         if attempt.is_first {
             self.noise.0.iter_mut().for_each(Noise::count_input);
         }
-        if attempt.strikes > STRIKES_OF_THE_DEAD {
-            self.meets_dead_ids = failure.is_some();
-            if failure.is_none() {
-                self.noise.0.iter_mut().for_each(Noise::retract_dead_input);
-            }
-        }
-        if let Some(symptom) =
-            failure.filter(|_| attempt.strikes == STRIKES_OF_THE_DEAD && is_isolated)
-        {
+        // An id that is dead in one way may meet a refusal too, which is no less a refusal.
+        let Some(symptom) = attempt.struck_for else {
+            return;
+        };
+        let fails_again = failure == Some(symptom);
+        if attempt.strikes == STRIKES_OF_THE_DEAD && fails_again && is_isolated {
             self.noise[symptom].count_dead_input();
+        } else if attempt.strikes > STRIKES_OF_THE_DEAD {
+            if symptom == Symptom::Throttled {
+                self.meets_throttled_ids = fails_again;
+            }
+            if !fails_again {
+                self.noise[symptom].retract_dead_input();
+            }
         }
     }
 

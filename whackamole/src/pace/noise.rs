@@ -18,6 +18,14 @@ pub(super) struct Sample {
 }
 
 impl Sample {
+    #[expect(clippy::cast_precision_loss, reason = "a share needs no more")]
+    pub(super) fn clean(attempts: usize) -> Self {
+        Self {
+            failed: 0.0,
+            of: attempts as f64,
+        }
+    }
+
     pub(super) fn count(&mut self, has_failed: bool) {
         self.add(Self {
             failed: has_failed.into(),

@@ -237,6 +237,7 @@ impl Pacer {
             // A server that has answered nobody has shown no input to be at fault.
             strikes: record.strikes
                 + u32::from(record.also_unjudged) * u32::from(self.has_answered()),
+            struck_for: record.only_symptom(),
             was_spaced: slot.is_some(),
             is_probe: self.is_silent(),
         };

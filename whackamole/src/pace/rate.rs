@@ -162,8 +162,8 @@ impl Rate {
             _ if attempt.number < self.round => self.settle(None),
             State::Recovery(cut) => self.state = self.after(cut),
             State::Calibration(cut) if self.is_plainly_cured(cut, attempt) => {
-                self.congestion
-                    .learn(cut.symptom, self.congestion.fresh[cut.symptom]);
+                // What failed before the cure may have been another client's doing.
+                self.congestion.learn(cut.symptom, Sample::clean(RECENT));
                 self.found_no_noise(cut, next);
             }
             _ => {
@@ -186,7 +186,7 @@ impl Rate {
         // Retries can fill the line, and are then all that there is to go by.
         let must_steer = symptom == Symptom::Throttled
             && !(self.requeues
-                || self.congestion.meets_dead_ids
+                || self.congestion.meets_throttled_ids
                 || self.congestion.has_noise(symptom))
             && !matches!(self.state, State::Open | State::Calibration(_));
         let steers = attempt.strikes == 0 || must_steer;
@@ -289,7 +289,7 @@ impl Rate {
         let has_halved = from
             .zip(descent.peak)
             .is_some_and(|(from, peak)| from < HALVED * peak);
-        let may_be_noise = symptom != Symptom::Throttled || self.congestion.meets_dead_ids;
+        let may_be_noise = symptom != Symptom::Throttled || self.congestion.meets_throttled_ids;
         let is_known_limit = self.congestion.refusal == Some(symptom);
         let is_due = match symptom {
             Symptom::Throttled if !may_be_noise => {

@@ -172,6 +172,31 @@ fn batches_that_share_a_sliding_window_lose_nothing() {
 }
 
 #[test]
+fn ids_that_crash_do_not_make_workers_on_one_limit_put_up_with_its_refusals() {
+    for (batches, seed) in [3, 8].into_iter().cycle().zip(0..6) {
+        let world = World {
+            seed,
+            batches,
+            items: 10_000,
+            concurrency: 16,
+            latency: 0.02,
+            limit: Limit::Bucket {
+                rate: 500.0,
+                burst: 50.0,
+            },
+            ..with_dead(0.005, 1, Fault::Status(500))
+        };
+
+        let figures = world.run(Client::Requeue(1));
+
+        assert!(
+            figures.lost == 0 && figures.extra <= 0.06,
+            "{figures:?} on {world:?}"
+        );
+    }
+}
+
+#[test]
 fn adaptive_alone_is_not_slowed_where_slowing_cannot_help() {
     let random = |fault| World {
         random: Some((0.3, fault)),
