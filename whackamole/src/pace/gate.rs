@@ -269,7 +269,7 @@ impl Gate {
     /// Tells it that the server has just answered somebody else.
     pub(crate) fn vouch(&self) {
         self.tell(true, |pacer, now| {
-            pacer.saw_an_answer(pacer.attempts(), false, now);
+            pacer.vouch(now);
             None
         });
     }

@@ -2,7 +2,8 @@
 //!
 //! | Part | Files |
 //! |---|---|
-//! | The rule: arithmetic that is handed events and the time | `pacer` asks `pause`, `health`, `patience`, `window`, `headroom` and `rate`; that asks `congestion`, `noise`, `growth` and `meter` |
+//! | The rule: arithmetic that is handed events and the time | `pacer` asks `pause`, `health`, `patience` and `control` |
+//! | What `adaptive` adds to it | `control` asks `window`, `headroom` and `rate`; that asks `cut`, `descent`, `growth`, `meter`, `congestion` and `noise` |
 //! | The gate: the rule behind a lock, and those who wait | `gate`, `line`, `clock`, `seat`, `wait` |
 //! | How running code finds its gates | `current`, `scope`, `call`, `gated`, `again` |
 //! | What users see of a gate | `shared`, `middleware` |
@@ -24,6 +25,12 @@ pub(crate) mod call;
 mod clock;
 #[cfg(feature = "gate")]
 mod congestion;
+#[cfg(feature = "gate")]
+mod control;
+#[cfg(feature = "gate")]
+mod cut;
+#[cfg(feature = "gate")]
+mod descent;
 #[cfg_attr(not(feature = "tracing"), path = "events_without_tracing.rs")]
 #[cfg(feature = "gate")]
 mod events;

@@ -3,13 +3,12 @@
 use std::time::Duration;
 
 use crate::pace::attempt::{Attempt, Record, Symptom};
-use crate::pace::headroom::{Futility, Headroom, MOST_HEADROOM};
-use crate::pace::health::{Blame, Health};
+use crate::pace::control::Control;
+use crate::pace::headroom::{Headroom, MOST_HEADROOM};
+use crate::pace::health::{Blackout, Blame, Health};
 use crate::pace::patience::{GiveUp, Patience};
 use crate::pace::pause::Pause;
-use crate::pace::rate::Rate;
 use crate::pace::settings::{Pacing, Role};
-use crate::pace::window::{INITIAL_WINDOW, Window};
 
 /// A timer fires up to this late. The schedule holds through that, or no rate above the timer's own
 /// could be reached.
@@ -47,15 +46,6 @@ enum Contact {
     /// A 429 or an asked wait is no answer, but it shows that the URL is right.
     Refused,
     Answered,
-}
-
-/// What `adaptive` adds.
-struct Control {
-    rate: Rate,
-    window: Window,
-    futility: Futility,
-    /// What the last reply said was left of a quota, and the most that any did.
-    quota: Option<(usize, usize)>,
 }
 
 pub(super) struct Pacer {
@@ -100,23 +90,11 @@ impl Pacer {
     }
 
     pub(super) fn configure(&mut self, pacing: Pacing) {
-        let is_unbounded = pacing.role == Role::Shared && pacing.concurrency == usize::MAX;
         self.pacing = pacing;
         self.health = pacing
             .watches_replies()
             .then(|| Box::new(Health::new(pacing.requeues())));
-        self.control = pacing.is_adaptive.then(|| {
-            Box::new(Control {
-                rate: Rate::new(&pacing),
-                window: Window::new(if is_unbounded {
-                    INITIAL_WINDOW
-                } else {
-                    f64::INFINITY
-                }),
-                futility: Futility::default(),
-                quota: None,
-            })
-        });
+        self.control = pacing.is_adaptive.then(|| Box::new(Control::new(&pacing)));
     }
 
     /// Whether it learns from replies.
@@ -212,7 +190,7 @@ impl Pacer {
             return Opening::Full;
         }
         // A known quota is a better guide than the climb after a pause.
-        let has_quota = self.control.as_ref().is_some_and(|it| it.quota.is_some());
+        let has_quota = self.control.as_ref().is_some_and(|it| it.knows_a_quota());
         let climbed = if has_quota { 0 } else { self.in_flight };
         let paused = (self.pause).map(|pause| pause.opens_at(climbed, self.pacing.concurrency));
         let held = match self.next_probe() {
@@ -259,31 +237,22 @@ impl Pacer {
 
     /// Returns the new rate, if it was cut.
     pub(super) fn answered(&mut self, attempt: Attempt, now: Duration) -> Option<f64> {
-        let (began, seconds) = (attempt.began.as_secs_f64(), now.as_secs_f64());
-        if let Some(control) = &mut self.control {
-            control.futility.count(attempt, None);
-            control.rate.meter.count(None, began, seconds);
-            control.window.answered(attempt, seconds - began);
-        }
-        self.saw_an_answer(attempt.number, attempt.is_first, now);
-        let rate = &mut self.control.as_mut()?.rate;
-        (rate.answered(attempt, self.attempts)).then(|| rate.limit())?
+        let blackout = self.saw_an_answer(attempt.number, attempt.is_first, now);
+        (self.control.as_mut()?).answered(attempt, blackout, self.attempts, now.as_secs_f64())
     }
 
-    /// The server was answering as of this attempt, which may have been another caller's.
-    pub(super) fn saw_an_answer(&mut self, number: u64, is_first: bool, now: Duration) {
+    /// The server has just answered another caller.
+    pub(super) fn vouch(&mut self, now: Duration) {
+        let blackout = self.saw_an_answer(self.attempts, false, now);
+        if let Some((blackout, control)) = blackout.zip(self.control.as_mut()) {
+            control.resume(&blackout, self.attempts);
+        }
+    }
+
+    fn saw_an_answer(&mut self, number: u64, is_first: bool, now: Duration) -> Option<Blackout> {
         (self.patience, self.gave_up) = (Patience::default(), None);
         (self.contact, self.has_walked) = (Contact::Answered, false);
-        let Some(health) = &mut self.health else {
-            return;
-        };
-        let blackout = health.answered(number, is_first, self.attempts, now.as_secs_f64());
-        if let Some((blackout, control)) = blackout.zip(self.control.as_mut()) {
-            control.rate.resume(&blackout, self.attempts);
-            if blackout.symptom == Symptom::TimedOut {
-                control.window.start_again();
-            }
-        }
+        (self.health.as_mut()?).answered(number, is_first, self.attempts, now.as_secs_f64())
     }
 
     /// Returns the new rate, if it was cut.
@@ -305,7 +274,7 @@ impl Pacer {
                 return None;
             }
         }
-        let (began, seconds) = (attempt.began.as_secs_f64(), now.as_secs_f64());
+        let seconds = now.as_secs_f64();
         let mut cut = None;
         let is_evidence = !attempt.is_probe && self.blame(attempt.number) != Blame::Server;
         if symptom == Symptom::Throttled || asked.is_some() {
@@ -313,14 +282,8 @@ impl Pacer {
         }
         if let Some(control) = &mut self.control {
             control.futility.count(attempt, Some(symptom));
-        }
-        if let Some(control) = self.control.as_mut().filter(|_| is_evidence) {
-            control.rate.meter.count(Some(symptom), began, seconds);
-            if symptom == Symptom::TimedOut {
-                control.window.timed_out(seconds - began);
-            }
-            if control.rate.failed(attempt, symptom, self.attempts) {
-                cut = control.rate.limit();
+            if is_evidence {
+                cut = control.failed(attempt, symptom, self.attempts, seconds);
             }
         }
         if let Some(health) = &mut self.health {
@@ -392,11 +355,9 @@ impl Pacer {
         self.patience.idle();
     }
 
-    /// No more is sent than a quota has left. A spent one is whole after its pause.
     pub(super) fn hear_quota(&mut self, left: usize) {
-        if let Some(Control { quota, .. }) = self.control.as_deref_mut() {
-            let most = quota.map_or(left, |(_, most)| most.max(left));
-            *quota = Some((if left == 0 { most } else { left }, most));
+        if let Some(control) = &mut self.control {
+            control.hear_quota(left);
         }
     }
 
@@ -421,11 +382,7 @@ impl Pacer {
 
     /// When to stop waiting for room in flight, if there is none.
     fn room_at(&self, places: u32) -> Option<Duration> {
-        let control = self.control.as_ref()?;
-        let mut most = control
-            .window
-            .size()
-            .min(control.quota.map_or(usize::MAX, |it| it.0.max(1)));
+        let mut most = self.control.as_ref()?.most_in_flight();
         if places > 0 && !self.pacing.requeues() {
             most = most.min(self.usual_in_flight.saturating_sub(places as usize) + 1);
         }

@@ -4,45 +4,24 @@
 
 use crate::pace::attempt::{Attempt, Symptom};
 use crate::pace::congestion::Congestion;
+use crate::pace::cut::{A_FEW, ABOVE_GOODPUT, CUT, Cut};
+use crate::pace::descent::{CALIBRATION, Calibrator, Descent, Remedy};
 use crate::pace::growth::Growth;
 use crate::pace::health::Blackout;
 use crate::pace::meter::{Meter, RECENT};
 use crate::pace::noise::Sample;
 use crate::pace::settings::Pacing;
 
-/// What a cut leaves of the rate, at most and at least. Gentle, since the limit is usually near.
-const CUT: (f64, f64) = (0.85, 0.25);
-/// Added to the replies that size a cut, so that a few prove little.
-const PRESUMED_ANSWERS: f64 = 6.0;
-/// No cut leaves more than this many times the goodput, which lags a rate that has just grown.
-const ABOVE_GOODPUT: f64 = 1.25;
 /// The rate to start from where nothing has been answered yet. Below it, every cut is the gentlest.
 const BLIND_RATE: f64 = 2.0;
 const LEAST_RATE: f64 = 1.0 / 60.0;
-/// Where so large a share fails, the symptom is how the server refuses. Below it lies mere noise.
-const HEAVY: f64 = 0.15;
 /// After a blackout, the threshold is this far from the average rate towards the one that provoked
 /// it, on a logarithmic scale. The first is a window's limit, and a bucket's is near the second.
 const TOWARDS_PROVOKING: f64 = 0.65;
-
-/// Fewer replies than this may be chance.
-const A_FEW: f64 = 4.0;
 /// A gate with no concurrency is taken to start with a burst of this many.
 const LARGEST_BURST: f64 = 128.0;
 /// A rate this many times what the concurrency can reach holds nothing back.
 const OUT_OF_REACH: f64 = 2.5;
-
-/// Cuts that leave this share of the rate should have cured any congestion.
-const HALVED: f64 = 0.6;
-/// The cuts in a row after which a calibration is due, at first and at most. That doubles with each
-/// that finds no noise. 429s with no dead id in sight take the most.
-const CUTS_TO_CALIBRATE: (u32, u32) = (3, 24);
-/// How many attempts a calibration takes: enough to see one failure in ten.
-const CALIBRATION: f64 = 40.0;
-/// Dead ids show as repeats of which this share fails again, even at half the rate.
-const DEAD_REPEATS: f64 = 0.7;
-/// Without them, no more 503s are put down to chance than this. The rest may be another client's load.
-const MOST_RANDOM: f64 = 0.33;
 
 #[derive(Clone, Copy)]
 enum State {
@@ -58,28 +37,6 @@ enum State {
     Avoidance { threshold: f64 },
 }
 
-#[derive(Clone, Copy)]
-struct Cut {
-    symptom: Symptom,
-    /// The rate that was refused. `None` if the gate was open.
-    from: Option<f64>,
-    goodput: f64,
-    /// The replies since, to earlier attempts.
-    heard: Sample,
-}
-
-/// The cuts since the rate last grew back to where it was refused.
-#[derive(Clone, Copy)]
-struct Descent {
-    symptom: Symptom,
-    cuts: u32,
-    /// The rate before them, or `None` if the gate was open.
-    before: Option<f64>,
-    /// The first rate that it was held to.
-    peak: Option<f64>,
-    heard: Sample,
-}
-
 pub(super) struct Rate {
     state: State,
     per_second: f64,
@@ -92,7 +49,7 @@ pub(super) struct Rate {
     /// The first attempt since the last cut. Earlier ones say nothing of the new rate.
     round: u64,
     descent: Option<Descent>,
-    cuts_to_calibrate: u32,
+    calibrator: Calibrator,
     /// The answers to attempts that were spaced. Before a few, the goodput is only a saved-up burst.
     paced_answers: f64,
     /// The rate at which the server fell silent, unless that was in the first burst.
@@ -113,7 +70,7 @@ impl Rate {
             growth: Growth::new(pacing.interval.as_secs_f64().recip()),
             round: 0,
             descent: None,
-            cuts_to_calibrate: CUTS_TO_CALIBRATE.0,
+            calibrator: Calibrator::new(),
             paced_answers: 0.0,
             provoking: None,
             has_blacked_out: false,
@@ -123,10 +80,7 @@ impl Rate {
     pub(super) fn limit(&self) -> Option<f64> {
         match self.state {
             State::Open => None,
-            State::Calibration(cut) if cut.symptom.may_be_a_refusal() => {
-                Some(cut.goodput.clamp(CUT.1 * self.per_second, self.per_second) / 2.0)
-            }
-            State::Calibration(_) => Some(self.per_second / 2.0),
+            State::Calibration(cut) => Some(cut.calibration_rate(self.per_second)),
             _ => Some(self.per_second),
         }
     }
@@ -266,7 +220,7 @@ impl Rate {
             }
             _ => {
                 if let Some(descent) = &mut self.descent {
-                    descent.heard.count(failure == Some(descent.symptom));
+                    descent.count_reply(failure);
                 }
                 alarm
             }
@@ -277,36 +231,11 @@ impl Rate {
     /// Returns false where it undoes the cuts instead.
     fn cut(&mut self, symptom: Symptom, next: u64) -> bool {
         let from = self.limit().map(|_| self.per_second);
-        let descent = self.descent.get_or_insert(Descent {
-            symptom,
-            cuts: 0,
-            before: from,
-            peak: None,
-            heard: Sample::default(),
-        });
-        (descent.cuts, descent.peak) = (descent.cuts + 1, descent.peak.or(from));
+        let descent = self.descent.get_or_insert(Descent::new(symptom, from));
+        descent.count_cut(from);
         let descent = *descent;
-        let has_halved = from
-            .zip(descent.peak)
-            .is_some_and(|(from, peak)| from < HALVED * peak);
-        let may_be_noise = symptom != Symptom::Throttled || self.congestion.meets_throttled_ids;
-        let is_known_limit = self.congestion.refusal == Some(symptom);
-        let is_due = match symptom {
-            Symptom::Throttled if !may_be_noise => {
-                has_halved && descent.cuts >= CUTS_TO_CALIBRATE.1
-            }
-            Symptom::Throttled => has_halved,
-            _ => descent.cuts >= self.cuts_to_calibrate || has_halved,
-        } && descent.cuts >= CUTS_TO_CALIBRATE.0;
-
-        // A few failures at every rate on the way down were a calibration already.
-        let is_light = descent.heard.share() < HEAVY && descent.heard.of > CALIBRATION;
-        if is_due
-            && is_light
-            && may_be_noise
-            && (has_halved || !is_known_limit)
-            && symptom == descent.symptom
-        {
+        let remedy = self.calibrator.remedy(symptom, &descent, &self.congestion);
+        if remedy == Remedy::Undo {
             self.congestion.learn(symptom, descent.heard);
             self.undo(next);
             return false;
@@ -319,7 +248,8 @@ impl Rate {
         };
         let can_calibrate = !symptom.may_be_a_refusal() || self.paced_answers >= CALIBRATION / 3.0;
         // A 500 is so seldom a refusal that it is checked at once.
-        let calibrates = symptom == Symptom::Crashed || (is_due && can_calibrate);
+        let calibrates =
+            symptom == Symptom::Crashed || (remedy == Remedy::Calibrate && can_calibrate);
         self.per_second = 0.0;
         self.start_round(
             if calibrates {
@@ -342,23 +272,16 @@ impl Rate {
         cut.heard.count(failure == Some(cut.symptom));
         let cut = *cut;
         if let Some(descent) = &mut self.descent {
-            descent.heard.count(failure == Some(descent.symptom));
+            descent.count_reply(failure);
         }
         let clear = self.congestion.clear_share(cut.symptom);
-        let through = 1.0 - cut.heard.failed / (cut.heard.of + PRESUMED_ANSWERS);
-        if cut.symptom == Symptom::Throttled
-            || (cut.symptom.may_be_a_refusal()
-                && through / clear < 1.0 - HEAVY
-                && cut.heard.failed + 1.0 >= A_FEW)
-        {
+        if cut.shows_a_limit(clear) {
             self.congestion.refusal = Some(cut.symptom);
         }
         let rate = match (cut.from, self.meter.latency()) {
-            (Some(from), _) => {
-                let rate = (from * (through / clear).clamp(CUT.1, CUT.0))
-                    .min(ABOVE_GOODPUT * cut.goodput / clear);
-                rate.max(self.blind().min(CUT.0 * from))
-            }
+            (Some(from), _) => cut
+                .leaves_of(from, clear)
+                .max(self.blind().min(CUT.0 * from)),
             (None, None) => BLIND_RATE,
             // Refusals can be much quicker than answers, so the first measure comes too early.
             (None, Some(_)) if failure.is_some() && self.per_second > 0.0 => self.per_second,
@@ -379,37 +302,18 @@ impl Rate {
 
     /// Heavy failures have stopped altogether, so there is no need to go on at half the rate.
     fn is_plainly_cured(&self, cut: Cut, attempt: Attempt) -> bool {
-        (cut.symptom.may_be_a_refusal() && self.descent.is_some_and(|it| it.heard.share() >= HEAVY))
+        cut.symptom.may_be_a_refusal()
+            && self.descent.is_some_and(|it| it.is_heavy())
             && attempt.number >= self.round + RECENT as u64
             && self.meter.recent_failures() == 0
     }
 
     fn end_calibration(&mut self, cut: Cut, next: u64) {
-        let Congestion {
-            mut fresh, repeats, ..
-        } = self.congestion;
-        let are_dead = repeats.of >= A_FEW && repeats.share() > DEAD_REPEATS;
-        let is_last_resort = self.cuts_to_calibrate == CUTS_TO_CALIBRATE.1;
-        let sample = &mut fresh[cut.symptom];
-        match cut.symptom {
-            Symptom::Throttled if !are_dead && !is_last_resort => {
-                return self.found_no_noise(cut, next);
-            }
-            Symptom::Unavailable if !are_dead => {
-                sample.failed = sample.failed.min(MOST_RANDOM * sample.of);
-            }
-            _ => {}
-        }
         let before = self.descent.map_or(0.0, |it| it.heard.share());
-        // Congestion would have fallen by more than two thirds.
-        let was_noise = sample.share() > before / 3.0;
-        for symptom in Symptom::ALL
-            .into_iter()
-            .filter(|&it| it == cut.symptom || !it.may_be_a_refusal())
+        if self
+            .calibrator
+            .conclude(cut.symptom, before, &mut self.congestion)
         {
-            self.congestion.learn(symptom, fresh[symptom]);
-        }
-        if was_noise {
             self.undo(next);
         } else {
             self.found_no_noise(cut, next);
@@ -417,7 +321,7 @@ impl Rate {
     }
 
     fn found_no_noise(&mut self, cut: Cut, next: u64) {
-        self.cuts_to_calibrate = (2 * self.cuts_to_calibrate).min(CUTS_TO_CALIBRATE.1);
+        self.calibrator.found_no_noise();
         if cut.symptom.may_be_a_refusal() {
             self.congestion.refusal = Some(cut.symptom);
         }
@@ -455,7 +359,7 @@ impl Rate {
         } else if threshold.is_some_and(|it| self.per_second >= it)
             && self
                 .descent
-                .is_some_and(|it| it.peak.is_none_or(|peak| self.per_second >= CUT.0 * peak))
+                .is_some_and(|it| it.is_over_at(self.per_second))
         {
             self.congestion.unlearn();
             self.descent = None;
