@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use serde_json::{Value, json};
 use whackamole::{Batch, whackamole};
-use whackamole_tests::{Reply, Server, blocking_client, checked};
+use whackamole_tests::{PATIENCE, Reply, Server, blocking_client, checked, checked_error};
 
 #[derive(Clone, Default)]
 struct Log(Arc<Mutex<Vec<u8>>>);
@@ -159,5 +159,30 @@ async fn a_gate_tells_of_its_pauses_and_cuts_too() {
     assert_eq!(
         log.at_info(),
         [paused, json!({ "message": "gate rate cut", "rate": 2.0 })]
+    );
+}
+
+#[test]
+fn a_subscriber_that_makes_calls_of_its_own_is_no_part_of_the_batch() {
+    #[whackamole(suppress = [4xx])]
+    fn call(status: u16) -> whackamole::Result<()> {
+        Err(checked_error(status, &[("retry-after", "1")]))
+    }
+
+    let (done, finished) = std::sync::mpsc::channel();
+    std::thread::spawn(move || {
+        let uploading = tracing_subscriber::fmt().with_writer(|| {
+            call(404).unwrap();
+            io::sink()
+        });
+        let _subscribed = tracing::subscriber::set_default(uploading.finish());
+        let report = Batch::new([429]).run(async |status| call(status));
+        let runtime = tokio::runtime::Runtime::new().unwrap();
+        done.send(runtime.block_on(report).to_string()).unwrap();
+    });
+
+    assert_eq!(
+        finished.recv_timeout(PATIENCE).unwrap(),
+        "0 succeeded, 1 suppressed (1 × 429)"
     );
 }

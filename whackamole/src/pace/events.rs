@@ -1,8 +1,27 @@
 //! The events of feature `tracing`.
 
+use std::cell::Cell;
 use std::time::Duration;
 
 use crate::pace::settings::Role;
+
+thread_local! {
+    static IS_TELLING: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Whether the running code is a subscriber that a gate has called.
+pub(super) fn is_telling() -> bool {
+    IS_TELLING.get()
+}
+
+/// Puts the flag back, after a panic too.
+struct Telling(bool);
+
+impl Drop for Telling {
+    fn drop(&mut self) {
+        IS_TELLING.set(self.0);
+    }
+}
 
 pub(super) fn tell(
     role: Role,
@@ -10,6 +29,7 @@ pub(super) fn tell(
     pause: Option<Duration>,
     change: Option<(&str, &str)>,
 ) {
+    let _telling = Telling(IS_TELLING.replace(true));
     let who = if role == Role::Shared {
         "gate"
     } else {

@@ -11,6 +11,7 @@ use std::task::{Context, Poll, Waker};
 use tokio::time::Instant;
 
 use crate::pace::call::Call;
+use crate::pace::events;
 use crate::pace::gate::Admission;
 use crate::pace::seat::Seat;
 use crate::pace::wait::lock;
@@ -48,8 +49,11 @@ impl Frame {
     }
 }
 
-/// Finds nothing while the stack is in use, as by a tracing subscriber that a gate calls.
+/// A tracing subscriber that a gate calls finds nothing, since the frames may be locked.
 fn with_stack<R>(visit: impl FnOnce(&mut Vec<Frame>) -> Option<R>) -> Option<R> {
+    if events::is_telling() {
+        return None;
+    }
     STACK
         .try_with(|stack| visit(&mut *stack.try_borrow_mut().ok()?))
         .ok()?
