@@ -9,13 +9,11 @@ use crate::batch::inputs::Inputs;
 use crate::batch::keys::Keys;
 use crate::batch::progress::Progress;
 use crate::batch::report::{Report, ReportBuilder};
-use crate::batch::scheduler::Scheduler;
+use crate::batch::scheduler::{Output, Scheduler};
 use crate::batch::store::Store;
 use crate::batch::stream::Outcomes;
 
 /// How many inputs of waiting lanes `stream` holds back, how many it sets aside, and how many idle lanes it remembers.
-const MOST_HELD_BY_A_STREAM: usize = 10_000;
-
 // `Item` is a parameter, and futures hold no `I::Item`: rustc cannot prove such a projection `Send`
 // for borrowed items, which is what breaks `buffer_unordered` inside `tokio::spawn`.
 impl<I, Item, P, S, L, J> Batch<I, P, S, L, J>
@@ -43,7 +41,7 @@ where
         // A stream's length may be a server's word.
         let capacity = if I::IS_LAZY { 0 } else { self.items.bounds().0 };
         let mut report = ReportBuilder::with_capacity(capacity);
-        let mut outcomes = Outcomes::new(self.into_scheduler(usize::MAX), call);
+        let mut outcomes = Outcomes::new(Scheduler::new(self, Output::Report), call);
         future::poll_fn(move |cx| {
             while let Some(entry) = std::task::ready!(outcomes.poll_entry(cx)) {
                 report.insert(entry);
@@ -79,7 +77,7 @@ where
         Fut: Future<Output = Result<Option<T>, E>>,
         J: Store<Item, T>,
     {
-        Outcomes::new(self.into_scheduler(MOST_HELD_BY_A_STREAM), call)
+        Outcomes::new(Scheduler::new(self, Output::Stream), call)
     }
 
     /// Like [`run`](Self::run), on scoped threads and without a runtime.
@@ -99,10 +97,6 @@ where
         E: Send,
     {
         let report = ReportBuilder::with_capacity(self.items.bounds().0);
-        blocking::run(self.into_scheduler(usize::MAX), report, &call)
-    }
-
-    fn into_scheduler(self, most_held: usize) -> Scheduler<I, Item, P, S, L, J> {
-        Scheduler::new(self, most_held)
+        blocking::run(Scheduler::new(self, Output::Report), report, &call)
     }
 }

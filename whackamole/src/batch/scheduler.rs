@@ -28,6 +28,15 @@ use crate::pace::wait::lock;
 const PULLS_BETWEEN_YIELDS: usize = 1024;
 /// After an early end, the calls in flight keep their retries for this long.
 const WIND_DOWN: Duration = Duration::from_secs(120);
+const MOST_HELD_BY_A_STREAM: usize = 10_000;
+
+/// How a driver hands over the outcomes.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Output {
+    /// All at the end, so it has room for every input.
+    Report,
+    Stream,
+}
 
 /// A call that has been let through.
 pub(super) struct Started<Item> {
@@ -100,7 +109,7 @@ where
     S: Future,
     L: Keys<Item>,
 {
-    pub(super) fn new(batch: Batch<I, P, S, L, J>, most_held: usize) -> Self {
+    pub(super) fn new(batch: Batch<I, P, S, L, J>, output: Output) -> Self {
         let Batch {
             items,
             shared,
@@ -116,6 +125,10 @@ where
             ..Job::default()
         });
         let source = Source::new(items);
+        let most_held = match output {
+            Output::Report => usize::MAX,
+            Output::Stream => MOST_HELD_BY_A_STREAM,
+        };
         Self {
             lanes: Lanes::new(
                 keys,
@@ -131,7 +144,7 @@ where
             shared,
             next: None,
             resume: Resume::new(store),
-            resumes_first: !I::IS_LAZY && most_held == usize::MAX,
+            resumes_first: !I::IS_LAZY && output == Output::Report,
             owes_progress: false,
             job,
             has_ended: false,
