@@ -246,7 +246,10 @@ impl<I, P, S, L, J> Batch<I, P, S, L, J> {
             items: self.items,
             shared: self.shared,
             store: self.store,
-            limits: self.limits,
+            limits: Limits {
+                tells_progress: true,
+                ..self.limits
+            },
             on_progress: callback,
             stop: self.stop,
             keys: self.keys,

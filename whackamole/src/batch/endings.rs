@@ -102,12 +102,14 @@ where
                 }
             }
         }
-        let pace = self.lanes.get(lane).gate().pace();
+        let pace = (self.limits.tells_progress).then(|| self.lanes.get(lane).gate().pace());
         self.lanes.look_again(lane);
         if self.is_done() {
             self.look_back();
         }
-        self.tell_progress(pace);
+        if let Some(pace) = pace {
+            self.tell_progress(pace);
+        }
         (input, outcome)
     }
 

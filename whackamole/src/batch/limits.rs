@@ -11,6 +11,8 @@ pub(super) struct Limits {
     pub(super) give_up_after: Option<usize>,
     /// Whether the stop signal is a condition, which cannot wake the batch.
     pub(super) stops_on_condition: bool,
+    /// Without a callback, no call need lock its gate to read the pace.
+    pub(super) tells_progress: bool,
 }
 
 impl Limits {
@@ -20,5 +22,6 @@ impl Limits {
         keep_going: false,
         give_up_after: None,
         stops_on_condition: false,
+        tells_progress: false,
     };
 }
