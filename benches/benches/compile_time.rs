@@ -1,4 +1,4 @@
-//! `cargo check` of 500 async functions: plain, annotated, and instrumented.
+//! `cargo check` of 500 async functions: plain, in a bare block, annotated, and instrumented.
 
 use std::fmt::Write;
 use std::fs;
@@ -10,10 +10,14 @@ use whackamole_benches::{median, output_of, print_target};
 
 const FUNCTIONS: usize = 500;
 const ROUNDS: usize = 7;
-const ATTRIBUTES: [&str; 3] = [
-    "",
-    "#[whackamole::whackamole(raise = [401, 429])]",
-    "#[tracing::instrument(err)]",
+/// An attribute, and what stands before and after the body.
+type Form = [&'static str; 3];
+const FORMS: [Form; 4] = [
+    ["", "", ""],
+    // The least that lets a body's `?` and `return` lead anywhere but out.
+    ["", "async move {", "}.await"],
+    ["#[whackamole::whackamole(raise = [401, 429])]", "", ""],
+    ["#[tracing::instrument(err)]", "", ""],
 ];
 
 fn main() {
@@ -30,12 +34,14 @@ fn main() {
     fs::write(project.join("Cargo.toml"), manifest).unwrap();
 
     // The first check builds the dependencies.
-    check(&project, "");
-    let rounds = [(); ROUNDS].map(|()| ATTRIBUTES.map(|attribute| check(&project, attribute)));
-    let [plain, ours, instrument] = [0, 1, 2].map(|i| median(rounds.map(|round| round[i])));
+    check(&project, FORMS[0]);
+    let rounds = [(); ROUNDS].map(|()| FORMS.map(|form| check(&project, form)));
+    let [plain, block, ours, instrument] =
+        [0, 1, 2, 3].map(|i| median(rounds.map(|round| round[i])));
 
     println!("cargo check of {FUNCTIONS} functions, median of {ROUNDS}");
     println!("plain: {plain:.2} s");
+    println!("a bare block: {block:.2} s, {:.2} × plain", block / plain);
     println!(
         "instrument(err): {instrument:.2} s, {:.1} × plain",
         instrument / plain
@@ -45,14 +51,14 @@ fn main() {
     print_target("× plain (aim)", ours / plain, 1.3);
 }
 
-fn check(project: &Path, attribute: &str) -> f64 {
+fn check(project: &Path, [attribute, before, after]: Form) -> f64 {
     let mut source = String::new();
     for n in 0..FUNCTIONS {
         writeln!(
             source,
             r#"{attribute}
             pub async fn get_{n}(client: &reqwest::Client, base: &str, id: u64) -> Result<Vec<u64>, reqwest::Error> {{
-                client.get(format!("{{base}}/{n}/{{id}}")).send().await?.error_for_status()?.json().await
+                {before} client.get(format!("{{base}}/{n}/{{id}}")).send().await?.error_for_status()?.json().await {after}
             }}"#
         )
         .unwrap();
