@@ -72,3 +72,6 @@ mod shared;
 pub(crate) mod wait;
 #[cfg(feature = "gate")]
 mod window;
+
+#[cfg(all(test, feature = "gate"))]
+mod tests;
