@@ -1,10 +1,9 @@
 //! Runs a whole fleet on loopback, breaks it midway, and checks every id against Redis.
 
 use std::collections::{HashMap, HashSet};
-use std::process::Stdio;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use redis::aio::MultiplexedConnection;
 use redis::cmd;
 use redis::streams::StreamRangeReply;
@@ -12,7 +11,8 @@ use tokio::process::{Child, Command};
 use tokio::time::{sleep, timeout};
 
 use crate::api;
-use crate::queue::{DEAD, JOBS, RESULTS, connect};
+use crate::queue::{DEAD, JOBS, RESULTS};
+use crate::server::Server;
 
 const IDS: u32 = 10_000;
 const PATIENCE: Duration = Duration::from_secs(180);
@@ -24,12 +24,13 @@ pub enum Fault {
     Kill,
     /// One worker gets SIGTERM
     Term,
-    /// Redis drops every worker's connection
+    /// Redis gets SIGKILL, and is started again
     Redis,
 }
 
 pub async fn run(workers: u8, fault: Fault) -> Result<()> {
-    let (_server, redis_url, mut redis) = start_redis().await?;
+    let mut server = Server::start()?;
+    let (redis_url, mut redis) = (server.url(), server.connect().await?);
     let (api_url, requests) = api::start().await?;
     let mut jobs = redis::pipe();
     for id in 1..=IDS {
@@ -60,7 +61,8 @@ pub async fn run(workers: u8, fault: Fault) -> Result<()> {
             ensure!(fleet[0].try_wait()?.is_none(), "a worker ended too early");
             sleep(TICK).await;
         }
-        inject(fault, &mut fleet, &mut redis).await?;
+        inject(fault, &mut fleet, &mut server).await?;
+        redis = server.connect().await?;
         // As a supervisor would.
         if fleet.is_empty() {
             fleet.push(start_worker()?);
@@ -84,11 +86,7 @@ pub async fn run(workers: u8, fault: Fault) -> Result<()> {
 }
 
 /// Removes the workers that it ends.
-async fn inject(
-    fault: Fault,
-    fleet: &mut Vec<Child>,
-    redis: &mut MultiplexedConnection,
-) -> Result<()> {
+async fn inject(fault: Fault, fleet: &mut Vec<Child>, server: &mut Server) -> Result<()> {
     match fault {
         Fault::Kill => {
             println!("killing a worker");
@@ -102,11 +100,8 @@ async fn inject(
             ensure!(worker.wait().await?.success(), "it did not stop cleanly");
         }
         Fault::Redis => {
-            println!("dropping the workers' connections");
-            cmd("CLIENT")
-                .arg(("KILL", "TYPE", "normal"))
-                .exec_async(redis)
-                .await?;
+            println!("killing Redis");
+            server.kill_and_restart().await?;
             for mut worker in fleet.drain(..) {
                 ensure!(
                     !worker.wait().await?.success(),
@@ -137,36 +132,4 @@ async fn check(redis: &mut MultiplexedConnection) -> Result<()> {
     );
     ensure!(lost == 0, "some ids were lost");
     Ok(())
-}
-
-async fn start_redis() -> Result<(Child, String, MultiplexedConnection)> {
-    let port = std::net::TcpListener::bind("127.0.0.1:0")?
-        .local_addr()?
-        .port();
-    let mut server = Command::new("redis-server")
-        .args([
-            "--bind",
-            "127.0.0.1",
-            "--save",
-            "",
-            "--dbfilename",
-            "fleet-demo.rdb",
-            "--port",
-            &port.to_string(),
-        ])
-        .stdout(Stdio::null())
-        .kill_on_drop(true)
-        .spawn()
-        .context(
-            "cannot start `redis-server` from the PATH; on Debian, `apt install redis-server`",
-        )?;
-    let url = format!("redis://127.0.0.1:{port}");
-    for _ in 0..500 {
-        sleep(TICK).await;
-        ensure!(server.try_wait()?.is_none(), "redis-server ended at once");
-        if let Ok(connection) = connect(&url).await {
-            return Ok((server, url, connection));
-        }
-    }
-    bail!("redis-server does not answer")
 }

@@ -3,6 +3,7 @@
 mod api;
 mod demo;
 mod queue;
+mod server;
 mod worker;
 
 use clap::Parser;
