@@ -6,6 +6,9 @@ mod queue;
 mod server;
 mod worker;
 
+#[cfg(test)]
+mod tests;
+
 use clap::Parser;
 
 /// Starts Redis, an API and some workers on loopback, kills a worker, and checks every id.
