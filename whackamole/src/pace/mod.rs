@@ -73,5 +73,6 @@ pub(crate) mod wait;
 #[cfg(feature = "gate")]
 mod window;
 
-#[cfg(all(test, feature = "gate"))]
+#[cfg(feature = "gate")]
+#[cfg(test)]
 mod tests;
