@@ -37,3 +37,6 @@ pub use self::report::Report;
 pub use self::spawn::spawn;
 pub use self::stream::Outcomes;
 pub use self::summary::{Counts, Ending};
+
+#[cfg(test)]
+mod tests;

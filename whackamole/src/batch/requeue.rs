@@ -27,13 +27,14 @@ const LOOKAHEAD: usize = 10_000;
 /// Pulling from a stream costs work, so there it starts at this, and doubles with each probe.
 const FIRST_LOOKAHEAD: usize = 32;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Pick {
     Fresh,
     Control,
     Suspect { is_judged: bool },
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Choice {
     Now(Pick),
     /// Ask again then, if nothing else happens first.
@@ -129,7 +130,6 @@ impl<Item> Requeue<Item> {
             is_exhausted: view.supply == Supply::Exhausted,
             has_no_witness: self.controls.is_empty() && view.in_flight == 0,
             is_silent,
-
             has_answered: gate.has_answered(),
         }
     }
