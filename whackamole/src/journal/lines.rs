@@ -107,11 +107,7 @@ impl<R: Read> Lines<R> {
                 }
                 _ if text.is_empty() => {}
                 true => return Ok(Some(before)),
-                false
-                    if self.whole.lacks_line_break
-                        && text.len() + 1 < HEADER.len()
-                        && HEADER.starts_with(text) =>
-                {
+                false if self.whole.lacks_line_break && HEADER.starts_with(text) => {
                     self.whole = before;
                     return Ok(None);
                 }
