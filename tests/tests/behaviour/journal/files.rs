@@ -90,6 +90,7 @@ fn it_opens_as_people_save_it() {
         format!("\n{} ", VERSION_1.replace('\n', " \n\r\n")),
         VERSION_1.replace("\":", "\": ").replace('é', "\\u00e9"),
         format!("{VERSION_1}{{\"inp\0\0\0\0"),
+        format!("{VERSION_1}{{\"input\":6,\"value\":0}}\0\0"),
     ] {
         assert_eq!(called_with(&contents), [2, 4], "{contents}");
     }
@@ -109,6 +110,13 @@ fn any_other_file_is_refused_with_its_cause_and_left_as_it_was() {
             b"{\"input\":1,\"value\":2}\n".to_vec(),
             "line 1: this is not a journal",
         ),
+        (b"id\rsecret".to_vec(), "line 1: this is not a journal"),
+        (b"{\"format\"\n".to_vec(), "line 1: this is not a journal"),
+        (
+            after_header("{\"input\":1,\n{\"input\":2,\"value\":2}\n"),
+            "line 2: this line is damaged",
+        ),
+        (after_header("{\"secret\":"), "line 2: this line is damaged"),
         (vec![0; 100_000], "line 1: this is not a journal"),
         (
             HEADER.replace('1', "2").into_bytes(),
@@ -172,6 +180,46 @@ fn any_other_file_is_refused_with_its_cause_and_left_as_it_was() {
             "{error}"
         );
     }
+}
+
+#[test]
+fn a_value_is_read_back_wherever_it_stands_among_the_pages() {
+    let opening = "{\"input\":1,\"value\":";
+    for (offset, len) in [
+        (4095, 9),
+        (4096, 5000),
+        (4097, 4093),
+        (4097, 4094),
+        (17 << 20, 9),
+    ] {
+        let (padding, value) = (
+            " ".repeat(offset - HEADER.len() - opening.len()),
+            "x".repeat(len),
+        );
+        let scratch = Scratch::holding(format!("{HEADER}{opening}{padding}\"{value}\"}}\n"));
+
+        let (report, _) = scratch.run([1], |_| Ok(Some(String::new())));
+
+        assert_eq!(report.into_result().unwrap(), [(1, Some(value))]);
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_end_of_a_batch_waits_for_the_thread_that_flushes_the_file() {
+    let scratch = Scratch::new();
+
+    let _ = scratch.run([200], |&status| judge(status));
+
+    let path = scratch.path.canonicalize().unwrap();
+    let mut open = std::fs::read_dir("/proc/self/fd").unwrap().flatten();
+    assert!(!open.any(|it| it.path().read_link().is_ok_and(|it| it == path)));
+}
+
+#[test]
+fn a_journal_shows_its_path() {
+    let scratch = Scratch::new();
+    assert!(format!("{:?}", scratch.open()).contains("j.jsonl"));
 }
 
 #[test]

@@ -6,10 +6,10 @@ use std::time::Duration;
 use futures_util::{StreamExt, stream};
 use tokio::time::Instant;
 use whackamole::batch::{self, Ending};
-use whackamole::{Batch, Gate};
+use whackamole::{Batch, ErrorKind, Failure, Gate, HttpError, whackamole};
 
 use crate::batch::calls::{judge, tell, told};
-use crate::journal::job::Scratch;
+use crate::journal::job::{HEADER, Scratch};
 
 #[tokio::test(start_paused = true)]
 async fn every_driver_gives_the_report_of_a_run_that_was_never_interrupted() {
@@ -146,6 +146,58 @@ async fn a_new_way_to_fail_is_news_and_so_is_a_refusal_once_one_has_passed() {
         .await;
 
     assert_eq!((changed.ending(), was_slowed.get()), (Ending::GaveUp, true));
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_old_timeout_is_no_news_and_an_old_500_that_passes_says_nothing_of_429s() {
+    #[whackamole(raise = [401])]
+    fn fail(kind: Option<ErrorKind>) -> Result<u8, Fault> {
+        Err(Fault(kind))
+    }
+
+    /// A 429, if it has no kind.
+    struct Fault(Option<ErrorKind>);
+
+    impl HttpError for Fault {
+        fn http_error(&self) -> Option<Failure<'_>> {
+            self.0.map_or_else(|| 429.http_error(), Failure::from_kind)
+        }
+    }
+
+    for kind in [Some(ErrorKind::Timeout), Some(ErrorKind::Transport), None] {
+        let (scratch, was_slowed) = (Scratch::new(), Cell::new(false));
+        let _ = scratch.run([0], |_| judge(500));
+        let first = Batch::new(1..200).journal(scratch.open());
+        let _ = first.run(async |_| fail(kind)).await;
+
+        let batch = Batch::new(0..200).adaptive().journal(scratch.open());
+        let batch = batch.on_progress(|it| was_slowed.set(was_slowed.get() || it.rate().is_some()));
+        let report = batch
+            .run(async |id| if id == 0 { Ok(Some(0)) } else { fail(kind) })
+            .await;
+
+        assert_eq!(
+            (report.counts().suppressed(), was_slowed.get()),
+            (199, false),
+            "{kind:?}"
+        );
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn after_an_early_end_only_a_final_failure_is_noted() {
+    let scratch = Scratch::new();
+
+    let batch = Batch::new([(1, 401), (2, 503), (3, 404)]).journal(scratch.open());
+    let _ = batch
+        .run(async |(seconds, status)| {
+            tokio::time::sleep(Duration::from_secs(seconds)).await;
+            judge(status)
+        })
+        .await;
+
+    let note = "{\"input\":[3,404],\"suppressed\":\"404\"}\n";
+    assert_eq!(scratch.bytes(), [HEADER, note].concat().as_bytes());
 }
 
 #[test]

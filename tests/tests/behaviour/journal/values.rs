@@ -6,7 +6,7 @@ use std::fmt::Debug;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use whackamole::batch::Ending;
-use whackamole::{Journal, Outcome};
+use whackamole::{Batch, Journal, Outcome};
 
 use crate::journal::job::{HEADER, Scratch};
 
@@ -114,6 +114,17 @@ fn a_value_that_would_not_come_back_ends_the_batch_and_is_handed_over() {
 }
 
 #[test]
+fn a_value_that_was_not_saved_counts_as_done() {
+    let (scratch, mut done) = (Scratch::new(), 0);
+
+    let batch = Batch::new([1]).journal(scratch.open());
+    let batch = batch.on_progress(|it| done = it.done());
+    let report = batch.run_blocking(|_| Ok::<_, ()>(Some(f64::NAN)));
+
+    assert_eq!((report.counts().unsaved(), done), (1, 1));
+}
+
+#[test]
 fn a_stored_value_of_another_type_ends_the_batch_before_any_call() {
     let scratch = Scratch::holding(
         [
@@ -165,5 +176,43 @@ fn inputs_match_by_their_json_wherever_they_stand() {
             .iter()
             .filter_map(|it| it.1)
             .eq([0, big, 1, 1])
+    );
+}
+
+#[test]
+fn so_do_those_inside_an_array() {
+    let line = "{\"input\":[ {\"b\":1, \"a\":2} ],\"value\":7}\n";
+    let input = serde_json::json!([{ "a": 2, "b": 1 }]);
+
+    let (report, _) = Scratch::holding([HEADER, line].concat()).run([input], |_| Ok(Some(0)));
+
+    assert_eq!(report.resumed(), 1);
+}
+
+#[test]
+fn a_types_own_words_are_not_repeated_since_they_may_quote_the_value() {
+    #[derive(Debug, Deserialize)]
+    #[serde(try_from = "String")]
+    struct Picky;
+
+    impl TryFrom<String> for Picky {
+        type Error = String;
+
+        fn try_from(text: String) -> Result<Self, String> {
+            Err(format!("no good, expected other than {text}"))
+        }
+    }
+
+    let scratch = Scratch::holding([HEADER, "{\"input\":1,\"value\":\"secret\"}\n"].concat());
+
+    let error = Journal::read::<u8, Picky>(&scratch.path)
+        .unwrap()
+        .next()
+        .unwrap()
+        .unwrap_err();
+
+    assert!(
+        error.to_string().contains("(the type refuses it)"),
+        "{error}"
     );
 }
