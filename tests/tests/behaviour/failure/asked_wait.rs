@@ -114,7 +114,8 @@ fn a_reset_is_read_by_its_size_and_counts_only_where_nothing_remains() {
             ("0", "2023-11-14T22:14Z", Some(40_000)),
             ("0", "2023-11-14T23:13:25.250+0100", Some(5250)),
             ("0", "2023-11-14T21:14-01", Some(40_000)),
-            ("0", "2023-11-14T22:13:99Z", None),
+            ("0", "2023-11-14T22:13:60Z", Some(40_000)),
+            ("0", "2023-11-14T22:13:61Z", None),
             ("0", "Tue, 14 Nov 2023 22:13:50 GMT", Some(30_000)),
             ("0", "-1", None),
             ("1", "42", None),
@@ -297,4 +298,16 @@ fn googles_retry_info_is_read_from_the_body() {
             "{body}"
         );
     }
+}
+
+#[test]
+fn a_wait_that_the_client_has_parsed_wins_over_the_headers() {
+    let (error, wait) = (
+        checked_error(429, &[("retry-after", "9")]),
+        Duration::from_secs(2),
+    );
+
+    let failure = error.http_error().unwrap().with_retry_after(wait);
+
+    assert_eq!(failure.retry_after(), Some(wait));
 }

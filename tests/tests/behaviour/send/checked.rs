@@ -192,3 +192,22 @@ fn a_first_url_that_an_https_only_client_refuses_is_builder() {
 
     assert_eq!(errors.map(|it| it?.kind()), [Some(ErrorKind::Builder); 2]);
 }
+
+#[test]
+fn finding_out_whether_a_client_is_https_only_sends_nothing() {
+    let proxy = Server::replying([Reply::whole(302, &[("location", "ftp://127.0.0.1/")], "")]);
+    let builder = client_builder().proxy(reqwest::Proxy::all(proxy.url()).unwrap());
+    let client = reqwest::blocking::ClientBuilder::from(builder)
+        .build()
+        .unwrap();
+
+    let error = client
+        .get(ClosedPort::reserve().url())
+        .send_checked()
+        .unwrap_err();
+
+    assert_eq!(
+        (error.kind(), proxy.requests()),
+        (Some(ErrorKind::Redirect), 1)
+    );
+}
