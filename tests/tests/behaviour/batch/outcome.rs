@@ -1,9 +1,10 @@
 //! Each reason stays with its own input.
 
 use std::future::ready;
+use std::hash::{BuildHasher, RandomState};
 
 use tokio::task::yield_now;
-use whackamole::{Batch, whackamole};
+use whackamole::{Batch, Outcome, whackamole};
 use whackamole_tests::answer;
 
 use crate::batch::calls::{judge, told};
@@ -66,4 +67,18 @@ fn a_thread_forgets_its_last_items_reason() {
             code => judge(code),
         });
     assert_eq!(told(&report), ["suppressed 404", "suppressed unknown"]);
+}
+
+#[test]
+fn reasons_compare_and_hash_by_their_cause() {
+    let report = Batch::new([404, 404, 500]).run_blocking(judge);
+    let reasons = Vec::from_iter(report.iter().filter_map(|(_, outcome)| match outcome {
+        Outcome::Suppressed(reason) => Some(*reason),
+        _ => None,
+    }));
+    let hasher = RandomState::new();
+    let hashes = Vec::from_iter(reasons.iter().map(|it| hasher.hash_one(it)));
+
+    assert!(reasons[0] == reasons[1] && reasons[1] != reasons[2] && reasons[1] < reasons[2]);
+    assert!(hashes[0] == hashes[1] && hashes[1] != hashes[2]);
 }

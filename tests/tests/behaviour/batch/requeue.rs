@@ -1,12 +1,12 @@
 //! `requeue()`: whose fault a failure is, and that each input is still reported once.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, sleep, timeout};
 use whackamole::batch::{self, Ending};
 use whackamole::{Batch, Outcome, whackamole};
 use whackamole_tests::{answer, checked};
@@ -109,7 +109,9 @@ async fn it_works_with_lanes_streams_and_tasks() {
                 told(&batch.run(spawned).await)
             }
             _ => {
-                let mut all: Vec<_> = batch.stream(|id| api.get(id)).collect().await;
+                let mut outcomes = batch.stream(|id| api.get(id));
+                let mut all: Vec<_> = (&mut outcomes).collect().await;
+                assert_eq!((outcomes.requeued(), outcomes.resumed()), (60, 0));
                 all.sort_by_key(|it| it.0);
                 all.iter().map(|it| tell(&it.1)).collect()
             }
@@ -256,6 +258,77 @@ async fn a_stream_holds_a_bounded_number_of_inputs() {
         assert!(pulled.get() - yielded <= 30_100);
     }
     assert!(outcomes.counts().suppressed() > 5000);
+}
+
+#[tokio::test(start_paused = true)]
+async fn in_an_outage_too_it_sets_aside_no_more_than_its_bound() {
+    let (pulled, set_aside) = (Cell::new(0_usize), Cell::new(0));
+    let inputs = (0..).inspect(|_| pulled.set(pulled.get() + 1));
+    // Each lane's first input fails, and nothing answers for it.
+    let batch = Batch::new(inputs).lanes(1, |&id: &usize| id).requeue();
+    let mut outcomes = batch
+        .on_progress(|it| set_aside.set(it.set_aside()))
+        .stream(async |_| judge(502));
+
+    assert!(
+        timeout(Duration::from_millis(1), outcomes.next())
+            .await
+            .is_err()
+    );
+    assert_eq!((pulled.get(), set_aside.get()), (20_000, 20_000));
+}
+
+#[tokio::test(start_paused = true)]
+async fn inputs_start_in_order_until_a_silence_and_then_at_random_which_passes_a_run_of_dead_ids() {
+    let order = RefCell::new(Vec::new());
+    let api = Api::new(3000, |id, earlier, _| {
+        order
+            .borrow_mut()
+            .extend((earlier == 0 && !id.is_power_of_two()).then_some(id));
+        if (100..400).contains(&id) { 502 } else { 200 }
+    });
+
+    let report = Batch::new(0..3000).requeue().run(|id| api.get(id)).await;
+
+    assert_eq!(report.counts().succeeded(), 2700);
+    let order = order.borrow();
+    let in_order = order.windows(2).take_while(|it| it[0] < it[1]).count();
+    assert!((90..150).contains(&in_order), "{in_order}");
+    assert!(order[150..200].iter().filter(|&&id| id >= 400).count() > 25);
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_input_may_ask_for_the_longest_wait_but_no_more() {
+    #[whackamole(raise = [401])]
+    async fn get(status: u16, wait: &str) -> whackamole::Result<u16> {
+        checked(status, &[("retry-after", wait)]).await
+    }
+
+    for (wait, told) in [("100", "200"), ("101", "suppressed 503")] {
+        let is_first = Cell::new(true);
+        let batch = Batch::new(0..10)
+            .max_pause(Duration::from_secs(100))
+            .requeue();
+
+        let report = batch
+            .run(|_| get(if is_first.take() { 503 } else { 200 }, wait))
+            .await;
+
+        assert_eq!(tell(&report.iter().next().unwrap().1), told);
+    }
+}
+
+#[tokio::test]
+async fn calls_that_are_all_set_aside_at_once_let_other_tasks_run() {
+    let calls = Cell::new(0);
+    let batch = Batch::new(0..5000).lanes(1, |&id| id).requeue();
+    let mut run = Box::pin(batch.run(async |_| {
+        calls.set(calls.get() + 1);
+        judge(502)
+    }));
+
+    assert!(futures_util::poll!(&mut run).is_pending());
+    assert!((1..1000).contains(&calls.get()), "{}", calls.get());
 }
 
 #[tokio::test(start_paused = true)]

@@ -115,6 +115,15 @@ async fn it_gives_up_where_every_reply_asks_for_hours_and_says_how_long() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn so_does_a_batch_whose_inputs_were_all_in_flight_together() {
+    let script = Script::new(&[&[ASKS_FOR_HOURS][..]; 8]);
+
+    let report = Batch::new(0..8).run(|it| script.call(it)).await;
+
+    assert_eq!(report.ending(), Ending::GaveUp);
+}
+
+#[tokio::test(start_paused = true)]
 async fn one_id_that_asks_for_hours_is_the_only_loss() {
     for batch in [
         Batch::new(0..100),
@@ -172,6 +181,16 @@ async fn winding_down_after_a_raised_error_takes_minutes_at_most() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_retry_that_sleeps_through_the_winding_down_is_ended_after_two_minutes() {
+    let mut script = Script::new(&[&[(401, &[], 20)], &[DOWN]]);
+    script.retry = retry!(delay = 3600s, max_delay = 3600s);
+
+    let report = Batch::new(0..2).run(|it| script.call(it)).await;
+
+    assert_eq!((report.attempts(), script.now()), (2, 120_020));
+}
+
+#[tokio::test(start_paused = true)]
 async fn the_stop_signal_ends_a_healthy_nested_batch() {
     let nested = async |()| {
         let report = Batch::new(0..1000)
@@ -216,6 +235,28 @@ fn a_panic_on_a_thread_ends_the_retries_of_the_others() {
         assert!(catch_unwind(AssertUnwindSafe(|| Batch::new(0..3).run_blocking(call))).is_err());
         assert!(waiting.load(SeqCst) <= 2);
     }
+}
+
+#[test]
+fn it_stops_the_batches_that_are_nested_in_them_too() {
+    let (is_nested, calls) = (AtomicU32::new(0), AtomicU32::new(0));
+    let call = |input| {
+        if input == 0 {
+            while is_nested.load(SeqCst) == 0 {
+                std::thread::yield_now();
+            }
+            std::panic::resume_unwind(Box::new(()));
+        }
+        let nested = Batch::new(0..3000).concurrency(1).run_blocking(|_| {
+            is_nested.store(1, SeqCst);
+            std::thread::sleep(Duration::from_millis(1));
+            Ok::<_, ()>(Some(calls.fetch_add(1, SeqCst)))
+        });
+        Ok::<_, ()>(Some(nested.ending()))
+    };
+
+    assert!(catch_unwind(AssertUnwindSafe(|| Batch::new(0..2).run_blocking(call))).is_err());
+    assert!(calls.load(SeqCst) < 3000);
 }
 
 #[tokio::test(start_paused = true)]
