@@ -351,3 +351,16 @@ fn a_failure_that_is_taken_for_an_answer_blames_its_own_input() {
         [Blame::Input, Blame::Unknown]
     );
 }
+
+#[test]
+fn in_silence_what_came_before_it_is_still_judged() {
+    let mut health = Health::new(true);
+    health.answered(5, true, 6, 0.0);
+    (6..10).for_each(|it| health.failed(first(it), Broken, 10, 0.0));
+    health.take_for_an_answer(7);
+
+    assert_eq!(
+        [4, 7].map(|it| health.blame(it)),
+        [Blame::Input, Blame::Unknown]
+    );
+}

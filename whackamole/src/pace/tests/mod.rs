@@ -19,4 +19,5 @@ mod noise;
 mod pacer;
 mod patience;
 mod rate;
+mod record;
 mod window;

@@ -67,3 +67,11 @@ fn answers_wear_the_evidence_away_and_never_raise_an_alarm() {
         assert!(!noise.is_congestion(false, BOUNDS));
     }
 }
+
+#[test]
+fn a_clean_sample_outweighs_as_many_attempts_as_it_has() {
+    let mut noise = measured(20, 100);
+    noise.learn(Sample::clean(1500));
+    noise.learn(sample(100, 1000));
+    assert_near(noise.share(), 0.05);
+}

@@ -7,7 +7,7 @@ use crate::pace::health::Blame;
 use crate::pace::pacer::{Opening, Pacer};
 use crate::pace::patience::GiveUp;
 use crate::pace::settings::{Pacing, Role};
-use crate::pace::tests::attempts::seconds;
+use crate::pace::tests::attempts::{assert_near, seconds};
 use crate::pace::tests::link::{REQUEUING, RETRYING};
 
 const PLAIN: Pacing = Pacing::new(Role::Owned);
@@ -375,5 +375,71 @@ fn it_is_at_rest_only_with_nothing_to_remember() {
             is_at_rest,
             "case {nth}"
         );
+    }
+}
+
+#[test]
+fn it_gives_up_only_once_nothing_is_in_flight_and_a_shared_gate_never_does() {
+    for (pacing, in_flight, gives_up) in [
+        (PLAIN, 0, true),
+        (PLAIN, 1, false),
+        (
+            Pacing {
+                concurrency: 9,
+                ..SHARED
+            },
+            0,
+            false,
+        ),
+    ] {
+        let mut caller = Caller::new(pacing);
+        (0..in_flight).for_each(|_| assert_eq!(caller.start().number, 0));
+        (0..4).for_each(|_| assert_eq!(caller.fail(Throttled, Some(seconds(7200.0))), None));
+
+        assert_eq!(caller.pacer.gave_up(true).is_some(), gives_up);
+        assert_eq!(caller.pacer.attempts(), in_flight + 4);
+    }
+}
+
+#[test]
+fn the_last_probe_goes_out_as_the_patience_ends_where_it_can_end() {
+    for (role, is_on_time) in [(Role::Owned, true), (Role::Shared, false)] {
+        let mut caller = Caller::new(Pacing { role, ..RETRYING });
+        let mut starts = (0..100).map_while(|_| {
+            let start = caller.opening(0)?;
+            caller.fail(Broken, None);
+            Some(start)
+        });
+        assert_eq!(starts.any(|it| it == seconds(60.0)), is_on_time);
+    }
+}
+
+#[test]
+fn the_rate_that_provoked_a_silence_is_that_at_its_start() {
+    let mut caller = Caller::new(Pacing {
+        concurrency: 1,
+        ..REQUEUING
+    });
+    (0..100).for_each(|_| caller.answer());
+    (0..40).for_each(|_| assert_eq!(caller.fail(Forbidden, None), None));
+    caller.answer();
+
+    let average = 100.0 / caller.now.as_secs_f64();
+    // Three failures began the silence, and so the last sixteen answers took 1.9 s.
+    let threshold = average * (1.25 * 16.0 / 1.9 / average).powf(0.65);
+    assert_near(
+        caller.pacer.pace(caller.now).rate().unwrap(),
+        0.85 * threshold,
+    );
+}
+
+#[test]
+fn a_pause_that_is_over_costs_no_more_readings_of_the_clock() {
+    let mut caller = Caller::new(PLAIN);
+    caller.pacer.pause(seconds(2.0), Duration::ZERO);
+    for (now, needs_the_time) in [(3.0, true), (4.0, false)] {
+        caller.now = seconds(now);
+        caller.answer();
+        assert_eq!(caller.pacer.needs_the_time(), needs_the_time);
     }
 }

@@ -232,3 +232,34 @@ fn it_opens_again_once_the_concurrency_could_not_reach_the_rate() {
     }
     assert!((960.0..1000.0).contains(&last), "{last}");
 }
+
+#[test]
+fn the_first_cut_allows_for_the_refusals_that_are_noise() {
+    let mut link = Link::calm(REQUEUING);
+    for _ in 0..10 {
+        link.answers(20);
+        link.call_like(repeat(0, 2, Throttled), Some(Throttled));
+    }
+    link.answers(20);
+
+    let cut = (0..20).find_map(|_| link.call(Some(Throttled))).unwrap();
+
+    let goodput = link.control.rate.meter.goodput(Throttled);
+    assert_near(cut, 0.85 * goodput / (1.0 - 10.0 / 420.0));
+}
+
+#[test]
+fn a_descent_ends_only_once_the_rate_is_back_at_the_threshold() {
+    for (answers, is_calibrating) in [(2, true), (500, false)] {
+        let mut link = Link::calm(Pacing {
+            concurrency: usize::MAX,
+            ..REQUEUING
+        });
+        link.burst(4, Broken);
+        link.answers(5);
+        link.burst(4, Broken);
+        link.answers(answers);
+        link.burst(4, Broken);
+        assert_eq!(link.state() == "calibration", is_calibrating);
+    }
+}
