@@ -167,7 +167,7 @@ impl Call {
     /// succeeded, as when a call walks many pages.
     pub(super) fn moved_on(&self) {
         let mut state = lock(&self.state);
-        if state.is_retry && state.seats.own.is_retrying() {
+        if state.is_retry {
             state.seats.own.vouch_for_turn();
         }
     }

@@ -122,7 +122,7 @@ impl Rate {
             }
             _ => {
                 match attempt.strikes {
-                    0 => has_cut |= self.sample(None, next),
+                    0 => _ = self.sample(None, next),
                     _ => self.congestion.repeats.count(false),
                 }
                 self.grow(attempt);

@@ -95,10 +95,6 @@ impl Seat {
         self.turn.is_some()
     }
 
-    pub(super) fn is_retrying(&self) -> bool {
-        self.has_turn() && self.record.failures > 0
-    }
-
     pub(crate) fn ask(
         &mut self,
         now: impl FnOnce() -> Instant,
