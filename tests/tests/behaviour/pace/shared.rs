@@ -115,6 +115,103 @@ async fn there_is_one_turn_for_each_innermost_attempt() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_retry_takes_one_turn_at_a_gate_that_its_batch_has_too_and_one_at_any_other() {
+    const DOWN: Rule = Rule::Outage {
+        from: 0.0,
+        to: 60.0,
+        status: 502,
+    };
+    #[whackamole(raise = [401], retry(attempts = 5, delay = 0ms), gate = api.gate)]
+    async fn get(api: &Api) -> reqwest::Result<u16> {
+        api.request().await
+    }
+
+    for is_the_same in [true, false] {
+        let gate = Gate::new().rate(1, SECOND);
+        let api = Api::new(
+            if is_the_same {
+                gate.clone()
+            } else {
+                Gate::new()
+            },
+            DOWN,
+        );
+
+        let _ = Batch::new([&api]).gate(&gate).run(get).await;
+
+        assert_eq!((api.requests(), api.start.elapsed().as_millis()), (5, 4050));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_wait_at_a_shared_gate_does_not_pass_for_a_slow_server() {
+    #[whackamole(raise = [401], retry(attempts = attempts, delay = 0ms))]
+    async fn get(attempts: u32) -> reqwest::Result<u16> {
+        answer(502)
+    }
+
+    for attempts in [1, 20] {
+        let (gate, start) = (Gate::new().rate(1, 30 * SECOND), Instant::now());
+        let batch = Batch::new([attempts; 100]).concurrency(1).gate(&gate);
+
+        let report = batch.requeue().run(get).await;
+
+        // A slow server would get five times what a failure takes.
+        assert_eq!(
+            (report.ending(), start.elapsed()),
+            (Ending::GaveUp, 90 * SECOND)
+        );
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_id_that_a_batch_has_found_at_fault_pauses_its_functions_gate_no_more() {
+    #[whackamole(raise = [401], gate = gate)]
+    async fn get(gate: &Gate, id: u32) -> whackamole::Result<u16> {
+        sleep(SECOND / 10).await;
+        checked(if id == 10 { 503 } else { 200 }, &[("retry-after", "5")]).await
+    }
+
+    let (gate, start) = (Gate::new().adaptive(), Instant::now());
+    let batch = Batch::new(0..2000).concurrency(4).requeue();
+
+    let report = batch.run(|id| get(&gate, id)).await;
+
+    assert_eq!((report.attempts(), start.elapsed().as_secs()), (2004, 55));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_refusal_that_no_policy_sees_pauses_the_gate_and_the_batch() {
+    #[whackamole(gate = gate)]
+    async fn shrug(gate: &Gate) -> whackamole::Result<bool> {
+        Ok(checked(429, &[("retry-after", "5")]).await.is_ok())
+    }
+
+    let (gate, start) = (Gate::new(), Instant::now());
+    shrug(&gate).await.unwrap();
+    assert_eq!(gate.pause(), Some(5 * SECOND));
+
+    let batch = Batch::new([Gate::new(), Gate::new()]).concurrency(1);
+    let _ = batch.run(async |gate| shrug(&gate).await).await;
+    assert_eq!(start.elapsed(), 5 * SECOND);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_pause_beyond_the_deadline_ends_the_retries_at_once() {
+    #[retrying(attempts = 2, deadline = 6s, gate = gate)]
+    async fn get(gate: &Gate, takes: Duration, wait: &str) -> whackamole::Result<u16> {
+        sleep(takes).await;
+        checked(503, &[("retry-after", wait)]).await
+    }
+
+    let (gate, start) = (Gate::new(), Instant::now());
+
+    let _ = tokio::join!(get(&gate, SECOND, "10"), get(&gate, 2 * SECOND, "0"));
+
+    assert_eq!(start.elapsed(), 2 * SECOND);
+}
+
+#[tokio::test(start_paused = true)]
 async fn nested_turns_do_not_deadlock_at_a_concurrency_of_one() {
     #[whackamole(raise = [401], gate = api.gate)]
     async fn nested(api: &'static Api) -> reqwest::Result<usize> {

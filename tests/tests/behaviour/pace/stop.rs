@@ -147,3 +147,16 @@ async fn a_signal_that_can_wake_the_batch_is_not_polled_on_a_timer() {
 
     assert!(polls < 20, "{polls}");
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_condition_is_not_polled_on_a_timer_once_no_retry_waits() {
+    for status in [200, 401] {
+        let script = Script::new(&[&[(500, &[], 0), (200, &[], 60_000)], &[(status, &[], 10)]]);
+        let polls = std::cell::Cell::new(0);
+
+        let batch = Batch::new(0..2).stop_when(|| polls.replace(polls.get() + 1) > 1000);
+        let _ = batch.run(|it| script.call(it)).await;
+
+        assert!(polls.get() < 20, "{}", polls.get());
+    }
+}

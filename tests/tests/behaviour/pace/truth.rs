@@ -64,6 +64,21 @@ async fn calls_in_flight_are_no_silence() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_call_whose_every_page_needs_a_retry_is_no_silence() {
+    let script = Script::new(&[&[DOWN, OK][..]; 100]);
+    let walk = async |()| {
+        for page in 0..100 {
+            assert_eq!(script.call(page).await?, Some(200));
+        }
+        Ok::<_, whackamole::Error>(Some(script.now()))
+    };
+
+    let report = Batch::new([()]).concurrency(1).adaptive().run(walk).await;
+
+    assert!(report.into_result().unwrap()[0].1 < Some(60_000));
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_pause_is_no_silence() {
     let script = Script::new(&[&[(429, &[("retry-after", "60")], 10), DOWN, OK]]);
 

@@ -39,11 +39,11 @@ pub(super) fn seconds(seconds: f64) -> Duration {
     Duration::from_secs_f64(seconds)
 }
 
-/// Within half a percent.
+/// Within three in a thousand.
 #[track_caller]
 pub(super) fn assert_near(actual: f64, expected: f64) {
     assert!(
-        (actual - expected).abs() <= 0.005 * expected.abs(),
+        (actual - expected).abs() <= 0.003 * expected.abs(),
         "{actual} is not {expected}"
     );
 }

@@ -116,3 +116,23 @@ fn a_few_429s_from_dead_ids_are_put_up_with_once_cuts_have_not_cured_them() {
     assert!((3..20).contains(&cuts), "{cuts}");
     assert!(link.control.rate.limit().is_none_or(|it| it > 100.0));
 }
+
+#[test]
+fn only_repeats_that_fail_at_half_the_rate_show_dead_ids() {
+    for (were_sent_before, is_put_up_with) in [(false, true), (true, false)] {
+        let (mut link, half) = (calibrating(Unavailable), [Some(Unavailable), None]);
+        for _ in 0..4 {
+            let repeat = repeat(0, 1, Unavailable);
+            let sent = if were_sent_before {
+                repeat
+            } else {
+                link.send(repeat)
+            };
+            link.reply(sent, Some(Unavailable));
+        }
+
+        let has_cut = (half.iter().cycle().take(1000)).any(|&it| link.call(it).is_some());
+
+        assert_eq!(!has_cut, is_put_up_with);
+    }
+}

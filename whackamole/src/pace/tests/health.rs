@@ -364,3 +364,14 @@ fn in_silence_what_came_before_it_is_still_judged() {
         [Blame::Input, Blame::Unknown]
     );
 }
+
+#[test]
+fn an_answer_to_another_caller_before_any_probe_shows_no_false_alarm() {
+    let mut watch = Watch::silenced_by(Broken, true);
+    assert!(
+        watch
+            .health
+            .answered(watch.next, false, watch.next, watch.now)
+            .is_some()
+    );
+}

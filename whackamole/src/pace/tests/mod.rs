@@ -20,4 +20,5 @@ mod pacer;
 mod patience;
 mod rate;
 mod record;
+mod seat;
 mod window;

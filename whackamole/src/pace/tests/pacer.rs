@@ -415,6 +415,23 @@ fn the_last_probe_goes_out_as_the_patience_ends_where_it_can_end() {
 }
 
 #[test]
+fn no_other_probe_goes_with_the_last() {
+    let mut caller = Caller::new(RETRYING);
+    while caller.opening(0) < Some(seconds(60.0)) {
+        caller.fail(Broken, None);
+    }
+    caller.start();
+    assert!(caller.opening(0) > Some(caller.now));
+}
+
+#[test]
+fn retries_that_need_no_room_may_be_more_in_flight_than_first_attempts_were() {
+    let mut caller = Caller::answered_once(RETRYING);
+    caller.record.failures = 1;
+    (0..5).for_each(|_| assert_eq!(caller.start().began, TENTH));
+}
+
+#[test]
 fn the_rate_that_provoked_a_silence_is_that_at_its_start() {
     let mut caller = Caller::new(Pacing {
         concurrency: 1,
