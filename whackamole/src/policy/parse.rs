@@ -60,7 +60,7 @@ fn leading_key(text: &str) -> Result<(Key, &str), Mistake> {
     match word.to_ascii_lowercase().as_str() {
         "raise" => Ok((Key::Raise, rest)),
         "suppress" => Ok((Key::Suppress, rest)),
-        "policy" | "on_error" | "on_success" | "on_retry" | "retry" | "find" | "crate" => {
+        "policy" | "on_error" | "on_success" | "on_retry" | "retry" | "gate" | "find" | "crate" => {
             Err(Mistake::KeyIsCode(word.into()))
         }
         other => Err(match suggest::key(other) {

@@ -152,6 +152,7 @@ fn a_refusal_names_the_word_and_the_fix() {
             "raise = [401], on_error = report",
             "`on_error` is set in code",
         ),
+        ("raise = [401], gate = api", "`gate` is set in code"),
         ("raise = [401], 429", "unexpected `429` after the list"),
         ("raise = [401,, 429]", "remove the extra comma"),
         ("raise = [401 429]", "unknown selector `401 429`"),
