@@ -310,7 +310,7 @@ fn a_blackout_gives_the_average_rate_since_the_last_and_is_a_ban_if_it_was_long(
         (50.0, 70.0, true),
     ] {
         watch.fail(first(0), Crashed);
-        (0..59).for_each(|_| drop(watch.answer()));
+        (0..59).for_each(|_| _ = watch.answer());
         watch.now += serves;
         watch.failures_to_silence(Unavailable);
         watch.fail_probes(4, Unavailable);
