@@ -131,12 +131,11 @@ impl Seat {
         if !self.has_turn() || !self.gate.is(&inner.gate) {
             return;
         }
-        match self.heard.last {
-            Last::Nothing if !inner.has_turn() && self.gate.pace().pause.is_none() => {
-                inner.take(self.turn.take().expect("it has one"));
-            }
-            Last::Nothing => drop(self.end(End::Abandoned)),
-            _ => drop(self.end(End::AsHeard)),
+        let is_unused = self.heard.last == Last::Nothing;
+        if is_unused && !inner.has_turn() && self.gate.pace().pause.is_none() {
+            inner.take(self.turn.take().expect("it has one"));
+        } else {
+            self.end(End::AsHeard);
         }
     }
 

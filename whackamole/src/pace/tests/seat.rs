@@ -215,6 +215,23 @@ async fn a_refusal_is_told_at_once_and_only_once_and_a_fault_at_the_end() {
 }
 
 #[test]
+fn a_failure_is_judged_at_the_next_turn_if_another_was_answered_by_then() {
+    for (is_answered, strikes, unjudged) in [(true, 1, 0), (false, 0, 1)] {
+        let gate = Gate::new().adaptive();
+        let mut failed = fresh(&gate);
+        failed.end(End::Suppressed(Some(Broken)));
+        if is_answered {
+            fresh(&gate).end(End::Succeeded);
+        }
+
+        assert!(asks(&mut failed));
+
+        let record = failed.record;
+        assert_eq!((record.strikes, record.also_unjudged), (strikes, unjudged));
+    }
+}
+
+#[test]
 fn a_429_ends_a_row_of_faults() {
     let mut seat = Seat::new(Gate::new());
     for (symptom, in_a_row) in [(Broken, 1), (Broken, 2), (Throttled, 0), (Broken, 1)] {
