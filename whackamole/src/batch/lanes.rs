@@ -205,9 +205,7 @@ impl<Item, L: Keys<Item>> Lanes<Item, L> {
     /// Something has happened to the lane, which may have left it with work, or with none.
     pub(super) fn look_again(&mut self, id: LaneId) {
         self.offer_turn(id);
-        if self.settled.1.is_empty() || self.settled.0 != id {
-            self.retire_if_idle(id);
-        }
+        self.retire_if_idle(id);
     }
 
     /// Abandons what it holds, and whatever comes for it later. Returns false if it had already.
@@ -264,7 +262,8 @@ impl<Item, L: Keys<Item>> Lanes<Item, L> {
                 return;
             };
             let slot = &mut self.table[id];
-            if !slot.lane.is_idle() || (self.settled.0 == id && !self.settled.1.is_empty()) {
+            let has_more_to_report = self.settled.0 == id && !self.settled.1.is_empty();
+            if !slot.lane.is_idle() || has_more_to_report {
                 slot.is_listed_idle = false;
             } else if slot.lane.is_as_new() || self.idle.len() >= self.most_held {
                 self.keys.forget(id);
