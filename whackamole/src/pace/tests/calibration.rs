@@ -1,7 +1,7 @@
 //! The ways into a calibration, and out of it.
 
 use crate::pace::attempt::Symptom::{self, Broken, Crashed, Throttled, Unavailable};
-use crate::pace::tests::attempts::repeat;
+use crate::pace::tests::attempts::{first, repeat};
 use crate::pace::tests::link::{Link, REQUEUING};
 
 /// One in three attempts has failed, until that began a calibration.
@@ -19,6 +19,31 @@ fn faults_that_go_on_at_half_the_rate_are_put_up_with() {
         assert_eq!(link.until("open", &faults), 41);
 
         assert!((faults.iter().cycle().take(1000)).all(|&it| link.call(it).is_none()));
+    }
+}
+
+#[test]
+fn cuts_add_up_only_until_the_rate_has_grown_back() {
+    for (share_regained, third_state) in [(0.0, "calibration"), (1.01, "recovery")] {
+        let (mut link, mut refused) = Link::in_avoidance(REQUEUING);
+        link.answers(300);
+        let states = [(); 3].map(|()| {
+            link.answers(3);
+            while link.rate() < share_regained * refused {
+                link.answers(1);
+            }
+            let in_flight = [(); 20].map(|()| link.send(first(0)));
+            while link.state() == "avoidance" {
+                refused = link.rate();
+                link.burst(1, Unavailable);
+            }
+            // So many answers make it the gentlest cut.
+            for attempt in in_flight {
+                link.reply(attempt, None);
+            }
+            link.state()
+        });
+        assert_eq!(states, ["recovery", "recovery", third_state]);
     }
 }
 
