@@ -69,6 +69,16 @@ fn a_rate_per_no_time_is_refused() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn after_an_early_end_a_retry_waits_behind_no_input_that_will_never_start() {
+    let script = Script::new(&[&[(500, &[], 1500), OK], &[(401, &[], 100)]]);
+
+    let batch = Batch::new(0..3).rate(1, SECOND);
+    let _ = batch.run(|it| script.call(it)).await;
+
+    assert_eq!(script.attempts(), [(0, 0), (1, 1000), (0, 2000)]);
+}
+
+#[tokio::test(start_paused = true)]
 async fn the_deadline_holds_at_the_gate() {
     // It is passed in line behind a rate, and foreseen behind a pause.
     let mut script = Script::new(&[&[(500, &[], 0), OK]]);

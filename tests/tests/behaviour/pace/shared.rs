@@ -323,6 +323,24 @@ async fn it_shows_its_rate_its_pause_and_its_line() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_pause_that_ends_just_at_the_deadline_is_sat_out() {
+    #[retrying(attempts = 2, deadline = 5s, gate = gate)]
+    async fn get(gate: &Gate, wait: &str) -> whackamole::Result<u16> {
+        sleep(SECOND).await;
+        checked(503, &[("retry-after", wait)]).await
+    }
+
+    let (gate, start) = (Gate::new(), Instant::now());
+
+    let (_, waited) = tokio::join!(get(&gate, "4"), async {
+        let _ = get(&gate, "0").await;
+        start.elapsed()
+    });
+
+    assert!(waited >= 5 * SECOND, "{waited:?}");
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_deadline_ends_the_wait_of_a_retry() {
     #[retrying(deadline = 5s, gate = gate)]
     async fn down(gate: &Gate) -> reqwest::Result<u16> {

@@ -36,6 +36,24 @@ async fn calls_that_succeed_by_a_fallback_run_at_full_speed() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn it_does_not_give_up_while_a_call_may_yet_succeed_by_a_fallback() {
+    let mut replies: Vec<&[Reply]> = vec![&[DOWN]];
+    replies.extend([&[ASKS_FOR_HOURS][..]; 4]);
+    let mut script = Script::new(&replies);
+    script.retry = retry!(delay = 9000s, max_delay = 9000s, on = [503]);
+
+    let report = Batch::new(0..8)
+        .concurrency(2)
+        .run(async |id| match script.call(id).await? {
+            None if id == 0 => Ok::<_, whackamole::Error>(after(1.0, 200).await?),
+            first => Ok(first),
+        })
+        .await;
+
+    assert_eq!(report.to_string(), "4 succeeded, 4 suppressed (4 × 429)");
+}
+
+#[tokio::test(start_paused = true)]
 async fn calls_in_flight_are_no_silence() {
     #[whackamole(raise = [401], retry(attempts = 5))]
     async fn capped(in_flight: &Cell<u32>) -> reqwest::Result<u16> {
