@@ -76,8 +76,8 @@ fn reasons_compare_and_hash_by_their_cause() {
         Outcome::Suppressed(reason) => Some(*reason),
         _ => None,
     }));
-    let hasher = RandomState::new();
-    let hashes = Vec::from_iter(reasons.iter().map(|it| hasher.hash_one(it)));
+    let state = RandomState::new();
+    let hashes = Vec::from_iter(reasons.iter().map(|it| state.hash_one(it)));
 
     assert!(reasons[0] == reasons[1] && reasons[1] != reasons[2] && reasons[1] < reasons[2]);
     assert!(hashes[0] == hashes[1] && hashes[1] != hashes[2]);
