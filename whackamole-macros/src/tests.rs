@@ -1,4 +1,4 @@
-//! Seeded property tests, on more inputs than could be compiled.
+//! Tests on more inputs than could be compiled, and of what only an editor sees.
 
 use std::collections::BTreeSet;
 
@@ -202,6 +202,50 @@ fn text_is_refused_exactly_where_the_attribute_is() {
 }
 
 #[test]
+fn a_mistake_causes_no_second_message_and_a_near_miss_none() {
+    use Site::{Attribute, Retrying};
+
+    for (site, text, expected) in [
+        (Attribute, "retry, on_retry = log", None),
+        (Retrying, "on_retry = log", None),
+        (Attribute, "rety, on_retry = log", Some("mean `retry`")),
+        (Retrying, "delay = 300s", Some("above `max_delay`")),
+        (
+            Retrying,
+            "delay = 300s, max_dlay = 900s",
+            Some("`max_dlay`"),
+        ),
+        (Retrying, "delay = 300s, max_delay = 9", Some("unit")),
+        (Attribute, "retry(raise = [401])", Some("unknown")),
+        (Retrying, "gate = &Gate::default()", Some("a new gate")),
+        (Retrying, "gate = Gate::clone(&shared)", None),
+        (Retrying, "gate = gates::default()", None),
+    ] {
+        let mut errors = Errors::default();
+        Args::parse(text.parse().unwrap(), site, &mut errors);
+
+        let said = quote!(#errors).to_string();
+        assert_eq!(errors.count(), expected.iter().len(), "{text}: {said}");
+        assert!(expected.is_none_or(|it| said.contains(it)), "{said}");
+    }
+}
+
+#[test]
+fn a_retry_or_a_gate_trusts_a_macro_before_a_boxed_future_not_to_return() {
+    let item = quote!(
+        fn fetch() -> BoxFuture<'static, Result<u8, E>> {
+            debug!("fetching");
+            Box::pin(async { Ok(1) })
+        }
+    );
+
+    for args in [quote!(retry), quote!(gate = GATE)] {
+        let expansion = entry::attribute(args, &item).to_string();
+        assert!(!expansion.contains("compile_error"), "{expansion}");
+    }
+}
+
+#[test]
 fn each_word_is_imported_from_the_module_for_its_place() {
     let args = quote!(
         on_retry = |ctx, wait| log(ctx),
@@ -237,6 +281,27 @@ fn retrying_completes_its_own_keys() {
             && completions.contains("retry_selectors::defas_"),
         "{completions}"
     );
+}
+
+#[test]
+fn a_setting_is_completed_after_a_missing_comma() {
+    for (args, place, expected) in [
+        (
+            quote!(retry(delay = 1s deadline = 9s)),
+            Place::Arguments,
+            "settings",
+        ),
+        (
+            quote!(delay = 1s deadline = 9s),
+            Place::RetryingArguments,
+            "retrying_arguments",
+        ),
+    ] {
+        let completions = Runtime(None).completions(args, place).to_string();
+
+        let import = format!("{expected} :: deadline as _");
+        assert!(completions.contains(&import), "{completions}");
+    }
 }
 
 #[test]
