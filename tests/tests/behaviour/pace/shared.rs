@@ -331,13 +331,14 @@ async fn a_pause_that_ends_just_at_the_deadline_is_sat_out() {
     }
 
     let (gate, start) = (Gate::new(), Instant::now());
-
-    let (_, waited) = tokio::join!(get(&gate, "4"), async {
-        let _ = get(&gate, "0").await;
+    let timed = async |wait| {
+        let _ = get(&gate, wait).await;
         start.elapsed()
-    });
+    };
 
-    assert!(waited >= 5 * SECOND, "{waited:?}");
+    let waited = tokio::join!(timed("4"), timed("0"));
+
+    assert!(waited.0.min(waited.1) >= 5 * SECOND, "{waited:?}");
 }
 
 #[tokio::test(start_paused = true)]
