@@ -68,6 +68,7 @@ mod batch {
     mod last_word;
     mod outcome;
     mod panics;
+    mod patience;
     mod progress;
     mod report;
     mod requeue;

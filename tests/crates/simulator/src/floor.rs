@@ -1,5 +1,5 @@
-//! The fair floor: what a client needs that knows the limit, but must try each dead id five times
-//! and sit out one ban.
+//! The fair floor: what a client needs that knows the limit, but must try each dead id five times,
+//! be patient before it gives them up, and sit out one ban.
 
 use crate::world::{Fault, Limit, World};
 
@@ -8,7 +8,18 @@ const TRIES_OF_A_DEAD_ID: f64 = 5.0;
 impl World {
     pub(crate) fn floor(&self) -> f64 {
         let outage = self.outage.map_or(0.0, |it| it.lasts);
-        self.working_time() + outage + self.ban.map_or(0.0, |it| it.lasts)
+        self.working_time() + outage + self.ban.map_or(0.0, |it| it.lasts) + self.patience()
+    }
+
+    /// The least that the manual promises a dead id.
+    fn patience(&self) -> f64 {
+        let has_dead = (0..self.items).any(|id| self.is_dead(id));
+        match self.dead.filter(|_| has_dead).map(|it| it.fault) {
+            None => 0.0,
+            Some(Fault::Status(429 | 503)) => 70.0,
+            Some(Fault::Asking(_, wait)) => wait.max(70.0),
+            Some(_) => self.working_time().clamp(15.0, 70.0),
+        }
     }
 
     pub(crate) fn least_requests(&self) -> f64 {

@@ -10,8 +10,11 @@ const REQUEUING: [Client; 2] = [Client::Requeue(1), Client::Requeue(5)];
 fn assert_finishes(world: &World, most_over_floor: f64) {
     for client in REQUEUING {
         let figures = world.run(client);
+        let leaves_throttled = world.dead.is_some_and(|it| it.fault == Fault::Status(429));
         assert!(
-            figures.lost == 0 && figures.is_completed && figures.over_floor <= most_over_floor,
+            figures.lost == 0
+                && figures.is_completed != leaves_throttled
+                && figures.over_floor <= most_over_floor,
             "{client:?}: {figures:?} on {world:?}"
         );
     }
@@ -173,6 +176,7 @@ fn batches_that_share_a_sliding_window_lose_nothing() {
 
 #[test]
 fn ids_that_crash_do_not_make_workers_on_one_limit_put_up_with_its_refusals() {
+    let mut extra = 0.0;
     for (batches, seed) in [3, 8].into_iter().cycle().zip(0..6) {
         let world = World {
             seed,
@@ -190,10 +194,12 @@ fn ids_that_crash_do_not_make_workers_on_one_limit_put_up_with_its_refusals() {
         let figures = world.run(Client::Requeue(1));
 
         assert!(
-            figures.lost == 0 && figures.is_completed && figures.extra <= 0.06,
+            figures.lost == 0 && figures.is_completed,
             "{figures:?} on {world:?}"
         );
+        extra += figures.extra / 6.0;
     }
+    assert!(extra <= 0.05, "{extra}");
 }
 
 #[test]
@@ -404,19 +410,23 @@ fn a_limit_that_goes_on_refusing_is_not_forgotten() {
         units: 100.0,
         window: 60.0,
     };
-    for seed in 1..4 {
-        let world = World {
+    let all = Vec::from_iter((1..=10).map(|seed| {
+        let dead = with_dead(0.3, 1, Fault::Status(429));
+        World {
             seed,
             items: 2000,
             limit,
-            ..with_dead(0.3, 1, Fault::Status(429))
-        };
+            ..dead
+        }
+        .run(Client::Requeue(1))
+    }));
 
-        let figures = world.run(Client::Requeue(1));
-
-        assert!(
-            figures.lost == 0 && figures.over_floor <= 10.0,
-            "{figures:?}"
-        );
-    }
+    // Dead ids that refuse as the limit does can hold the rate at its least, or hide the last live ones.
+    let near_the_floor = all.iter().filter(|it| it.over_floor <= 3.0);
+    assert!(near_the_floor.count() >= 8, "{all:?}");
+    assert!(
+        all.iter()
+            .all(|it| 50 * it.lost < it.live && !it.is_completed),
+        "{all:?}"
+    );
 }

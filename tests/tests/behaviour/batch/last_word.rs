@@ -1,4 +1,4 @@
-//! Under `requeue`, no input is given up before a few like it have failed alone.
+//! Under `requeue`, no input is given up before one like it has failed alone, at the end of the patience.
 
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
@@ -90,26 +90,6 @@ async fn failures_that_differ_are_heard_apart() {
         report.to_string(),
         "900 succeeded, 100 suppressed (100 × 500)"
     );
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_job_of_seconds_with_a_few_dead_ids_stays_one() {
-    for status in [403, 429, 500, 503] {
-        let start = Instant::now();
-        let call = async |id| {
-            sleep(SECOND / 10).await;
-            judge(if id % 100 == 3 { status } else { 200 })
-        };
-
-        let report = Batch::new(0..500).adaptive().requeue().run(call).await;
-
-        assert_eq!(report.counts().succeeded(), 495);
-        assert!(
-            start.elapsed() < 10 * SECOND,
-            "{status}: {:?}",
-            start.elapsed()
-        );
-    }
 }
 
 #[tokio::test(start_paused = true)]

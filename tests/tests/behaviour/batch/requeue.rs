@@ -128,6 +128,7 @@ fn it_works_on_threads() {
 
     let report = Batch::new(0..100)
         .requeue()
+        .max_pause(Duration::from_secs(2))
         .run_blocking(|id| judge(api.status(id)));
 
     assert_eq!(told(&report), expected_of_mixed(100));
@@ -211,7 +212,7 @@ async fn a_wrong_url_fails_within_a_minute_and_a_server_that_died_within_about_a
 }
 
 #[tokio::test(start_paused = true)]
-async fn inputs_at_fault_hold_up_the_end_for_five_minutes_at_most() {
+async fn inputs_at_fault_hold_up_the_end_for_five_minutes_or_one_asked_wait() {
     #[whackamole(raise = [401])]
     async fn get(status: u16, wait: &str) -> whackamole::Result<u16> {
         sleep(Duration::from_millis(100)).await;
@@ -233,12 +234,11 @@ async fn inputs_at_fault_hold_up_the_end_for_five_minutes_at_most() {
             .run(|id| get(if id % 50 == 3 { status } else { 200 }, wait))
             .await;
 
-        assert_eq!(
-            report.to_string(),
-            format!("980 succeeded, 20 suppressed (20 × {status})")
-        );
+        let tally = format!("980 succeeded, 20 suppressed (20 × {status})");
+        assert!(report.to_string().starts_with(&tally), "{report}");
+        assert_eq!(report.ending() == Ending::GaveUp, status == 429);
         assert!(
-            start.elapsed().as_secs() <= 310,
+            start.elapsed().as_secs() <= 10 + wait.parse::<u64>().unwrap().max(300),
             "{status}, {wait}: {:?}",
             start.elapsed()
         );

@@ -102,6 +102,8 @@ async fn an_old_failure_counts_toward_neither_giving_up_nor_the_pace() {
     for (old, requeues) in [403, 404, 429, 500, 503]
         .into_iter()
         .flat_map(|it| [(it, false), (it, true)])
+        // Under `requeue`, a refusal is always news.
+        .filter(|&it| it != (429, true))
     {
         for fresh in [0, 50] {
             let (scratch, was_slowed) = (Scratch::new(), Cell::new(false));

@@ -158,16 +158,16 @@ async fn so_does_a_batch_whose_inputs_were_all_in_flight_together() {
 
 #[tokio::test(start_paused = true)]
 async fn one_id_that_asks_for_hours_is_the_only_loss() {
-    for batch in [
-        Batch::new(0..100),
-        Batch::new(0..100).adaptive(),
-        Batch::new(0..100).requeue(),
+    for (batch, ending) in [
+        (Batch::new(0..100), Ending::Completed),
+        (Batch::new(0..100).adaptive(), Ending::Completed),
+        (Batch::new(0..100).requeue(), Ending::GaveUp),
     ] {
         let script = Script::new(&[&[OK], &[ASKS_FOR_HOURS]]);
 
         let report = batch.run(|it| script.call(it)).await;
 
-        assert_eq!(report.to_string(), "99 succeeded, 1 suppressed (1 × 429)");
+        assert_eq!((report.counts().succeeded(), report.ending()), (99, ending));
     }
 }
 

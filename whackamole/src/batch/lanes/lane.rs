@@ -1,6 +1,7 @@
 //! One lane: its gate, and the inputs that it holds.
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
 use tokio::time::Instant;
 
@@ -8,6 +9,7 @@ use crate::batch::lanes::entrance::{Admission, Door};
 use crate::batch::report::input::Input;
 use crate::batch::requeue::choice::{Choice, Fate, Pick, Requeue, View};
 use crate::pace::gate::state::Gate;
+use crate::pace::rule::attempt::Arrival;
 use crate::pace::rule::settings::Pacing;
 use crate::pace::scope::call::{Seats, Suppressed, Verdict};
 use crate::pace::scope::hold::Hold;
@@ -19,6 +21,8 @@ use crate::pace::scope::turn::Turn;
 pub(crate) struct Setup {
     pub(crate) pacing: Pacing,
     pub(crate) requeues: bool,
+    /// The one that the user set.
+    pub(crate) max_pause: Option<Duration>,
     pub(crate) has_keys: bool,
     /// Whether the inputs may never end.
     pub(crate) is_endless: bool,
@@ -58,9 +62,14 @@ impl<Item> Lane<Item> {
     pub(crate) fn new(setup: &Setup, now: Instant) -> Self {
         let gate = Gate::with(setup.pacing);
         Self {
-            requeue: setup
-                .requeues
-                .then(|| Box::new(Requeue::new(gate.clone(), setup.is_endless, now))),
+            requeue: setup.requeues.then(|| {
+                Box::new(Requeue::new(
+                    gate.clone(),
+                    setup.is_endless,
+                    setup.max_pause,
+                    now,
+                ))
+            }),
             door: Door {
                 seat: Seat::new(gate),
                 turn: Turn::default(),
@@ -135,7 +144,11 @@ impl<Item> Lane<Item> {
             };
         };
         if let Some(requeue) = &self.requeue {
-            self.door.seat.arrival = requeue.arrival(pick, &view);
+            self.door.seat.arrival = Arrival {
+                record: requeue.record(pick),
+                can_wait: true,
+                is_retry: false,
+            };
         }
         match admit(&mut self.door) {
             Admission::LaneWaits(until) => Next::Later(until),

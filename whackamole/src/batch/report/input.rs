@@ -11,6 +11,8 @@ pub(crate) struct Input<Item> {
     /// Why it was last set aside.
     pub(crate) last: Option<Reason>,
     pub(crate) was_requeued: bool,
+    /// Towards `give_up_after`, when it used up its chances.
+    pub(crate) has_counted: bool,
     /// How it failed in an earlier run.
     pub(crate) known_fault: Option<Cause>,
 }

@@ -7,7 +7,7 @@ use std::hash::{Hash, Hasher};
 use reqwest::StatusCode;
 
 use crate::failure::kind::ErrorKind;
-use crate::pace::rule::attempt::Cause;
+use crate::pace::rule::attempt::{Cause, Symptom};
 use crate::pace::scope::call::Suppressed;
 
 /// What became of one input.
@@ -35,6 +35,7 @@ pub enum Outcome<T, E> {
 pub struct Reason {
     pub(crate) cause: Option<Cause>,
     is_transient: bool,
+    pub(crate) is_throttled: bool,
 }
 
 impl Reason {
@@ -42,6 +43,7 @@ impl Reason {
         Self {
             cause: error.map(|it| it.cause),
             is_transient: error.is_some_and(|it| it.is_transient),
+            is_throttled: error.is_some_and(|it| it.symptom == Some(Symptom::Throttled)),
         }
     }
 

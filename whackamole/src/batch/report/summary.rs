@@ -61,6 +61,7 @@ pub enum Ending {
     Raised,
     /// The limit of [`give_up_after`](crate::batch::Batch::give_up_after) was reached, or the server
     /// answered nothing, or asked for too long a wait, by [`max_pause`](crate::batch::Batch::max_pause).
+    /// Or, under [`requeue`](crate::batch::Batch::requeue), an input was left `throttled`.
     ///
     /// With [`lanes`](crate::batch::Batch::lanes), that happened to at least one, and the others finished.
     GaveUp,
@@ -117,6 +118,8 @@ impl fmt::Display for Surrender {
 pub(crate) struct Summary {
     pub(crate) counts: Counts,
     reasons: BTreeMap<Reason, usize>,
+    /// How many were suppressed while `throttled`. Counted only under `requeue`, which promises to get them.
+    left_throttled: Option<usize>,
     /// `Completed` until something ends the batch early.
     pub(crate) ending: Ending,
     /// The index of the first input that raised, and its failure if that is another client's.
@@ -132,10 +135,11 @@ pub(crate) struct Summary {
 }
 
 impl Summary {
-    pub(crate) fn new() -> Self {
+    pub(crate) fn new(requeues: bool) -> Self {
         Self {
             counts: Counts::default(),
             reasons: BTreeMap::new(),
+            left_throttled: requeues.then_some(0),
             ending: Ending::Completed,
             first_raised: None,
             surrender: None,
@@ -154,6 +158,12 @@ impl Summary {
             Outcome::Suppressed(reason) => {
                 self.counts.suppressed += 1;
                 *self.reasons.entry(*reason).or_default() += 1;
+                if let Some(left) = self.left_throttled.as_mut().filter(|_| reason.is_throttled) {
+                    *left += 1;
+                    if self.ending == Ending::Completed {
+                        self.ending = Ending::GaveUp;
+                    }
+                }
             }
             Outcome::Raised(_) => self.counts.raised += 1,
             Outcome::Unsaved(_) => self.counts.unsaved += 1,
@@ -204,6 +214,10 @@ impl fmt::Display for Summary {
         }
         if let Some(error) = &self.journal_error {
             write!(f, "; {error}")?;
+        }
+        if let (Some(left @ 1..), Ending::GaveUp) = (self.left_throttled, self.ending) {
+            let advice = "run it again later, or set `max_pause` to cover the limit's window";
+            write!(f, "; {left} left throttled ({advice})")?;
         }
         match (self.ending, self.surrender) {
             (Ending::Completed | Ending::JournalFailed, _) => Ok(()),

@@ -1,221 +1,266 @@
-//! The rule that does not guess: inputs that have used up their chances are reported only after a few
-//! of them have failed alone, each after a longer quiet.
+//! An input is given up only after one that failed like it has been tried alone, and has failed, at
+//! the end of the patience.
+//!
+//! A dead id and a limit look the same, and replies overtake each other. Only time tells them apart,
+//! since a limit ends.
 
-use std::cmp::Reverse;
 use std::collections::BTreeMap;
+use std::mem;
 use std::time::Duration;
 
 use tokio::time::Instant;
 
 use crate::batch::report::input::Input;
-use crate::batch::requeue::strikes::{PATIENCE, Suspect};
+use crate::pace::gate::state::Gate;
 use crate::pace::rule::attempt::{Cause, Record, Symptom};
 
-/// No hearing is longer: its last quiet outlasts a limit by the minute.
-const LONGEST_HEARING: Duration = Duration::from_secs(120);
-/// Where nothing hints at a limit, hearings take this share of the time.
-const BRIEF: u32 = 20;
-/// How many are tried without such a hint, and with one. Each quiet is twice the last.
-const TRIES: (u32, u32) = (3, 7);
+/// Outlasts a limit by the minute.
+pub(super) const NOT_NOW: Duration = Duration::from_secs(70);
+/// Refusals may count against such a limit, so nothing is sent for this long before the last try.
+const HUSH: Duration = Duration::from_secs(62);
+/// The least patience with a fault that is seldom a limit.
+const OTHER_FAULT: Duration = Duration::from_secs(15);
+/// The patience with no later answer to compare with, and how long an endless job puts the last word off.
+const LONG: Duration = Duration::from_secs(280);
+/// So many inputs that have failed with no later answer are an outage.
+pub(super) const OUTAGE: usize = 10;
+/// The quiet before the first try. It doubles with each.
+pub(super) const FIRST_QUIET: Duration = Duration::from_millis(100);
 
-pub(super) enum Ruling<Item> {
-    /// One has succeeded, so the fault was the server's.
-    Acquitted(Vec<Suspect<Item>>, Symptom),
-    Guilty(Vec<Suspect<Item>>),
+pub(super) struct Failed<Item> {
+    pub(super) input: Input<Item>,
+    pub(super) record: Record,
+    pub(super) symptom: Symptom,
+    pub(super) at: Instant,
+    pub(super) asked: Duration,
 }
 
-/// The way in which an input failed.
-type Charge = (Option<Cause>, Symptom);
+/// A way to fail.
+pub(crate) type Way = (Symptom, Option<Cause>);
 
-/// Of those that failed in one way.
-struct Hearing<Item> {
-    accused: Vec<Suspect<Item>>,
-    symptom: Symptom,
-    oldest: Instant,
-    quiet: Duration,
-    ends: Instant,
-    has_tried: bool,
-    /// The index of the input that is being tried, and since when.
-    trying: Option<(usize, Instant)>,
+impl<Item> Failed<Item> {
+    fn way(&self) -> Way {
+        (self.symptom, self.input.last.and_then(|it| it.cause))
+    }
+
+    /// Whether it fails as it did in an earlier run, which was patience enough. A limit may have lasted that long.
+    pub(super) fn is_noted(&self) -> bool {
+        let (symptom, cause) = self.way();
+        symptom != Symptom::Throttled && cause.is_some() && cause == self.input.known_fault
+    }
+}
+
+/// The inputs that failed in one way.
+struct Alike<Item> {
+    /// By the end of the asked wait. Then the untried first, at random, since dead ids come in runs.
+    inputs: BTreeMap<(Option<Instant>, (u32, u32, usize)), Failed<Item>>,
+    waiting_since: Instant,
+    /// Since when nothing but tries has been sent.
+    alone_since: Option<Instant>,
+    tries: u32,
+    /// How many had no later answer when they came, and the latest attempt among those.
+    unexplained: (usize, u64),
 }
 
 pub(super) struct LastWord<Item> {
-    /// With the time at which the first came.
-    waiting: BTreeMap<Charge, (Instant, Vec<Suspect<Item>>)>,
-    hearing: Option<Hearing<Item>>,
-    len: usize,
+    gate: Gate,
+    /// The one that the user set.
+    max_pause: Option<Duration>,
+    ways: BTreeMap<Way, Alike<Item>>,
+    /// When the try began that is in flight.
+    tried_at: Option<Instant>,
     began: Instant,
+    last_landing: Instant,
+    failing_since: Option<Instant>,
+    /// Of those that have ended.
+    longest_silence: Duration,
+    /// Whether an input has got past a 403, which shows that they can be a limit.
+    pub(super) lifts_403s: bool,
 }
 
 impl<Item> LastWord<Item> {
-    pub(super) fn new(now: Instant) -> Self {
+    pub(super) fn new(gate: Gate, max_pause: Option<Duration>, now: Instant) -> Self {
         Self {
-            waiting: BTreeMap::new(),
-            hearing: None,
-            len: 0,
+            gate,
+            max_pause,
+            ways: BTreeMap::new(),
+            tried_at: None,
             began: now,
+            last_landing: now,
+            failing_since: None,
+            longest_silence: Duration::ZERO,
+            lifts_403s: false,
         }
     }
 
     pub(super) fn len(&self) -> usize {
-        self.len
+        self.ways.values().map(|it| it.inputs.len()).sum()
     }
 
-    pub(super) fn accuse(&mut self, accused: Suspect<Item>, now: Instant) {
-        self.len += 1;
-        let cause = accused.input.last.and_then(|it| it.cause);
-        self.waiting
-            .entry((cause, accused.symptom))
-            .or_insert((now, Vec::new()))
-            .1
-            .push(accused);
+    /// Nothing else may be sent until that call has returned.
+    pub(super) fn is_trying(&self) -> bool {
+        self.tried_at.is_some()
     }
 
-    /// From when a hearing goes before all other work.
-    pub(super) fn urgent_from(&self) -> Option<Instant> {
-        let oldest = self
-            .waiting
-            .values()
-            .map(|it| it.0)
-            .chain(self.hearing.as_ref().map(|it| it.oldest))
-            .min();
-        oldest.map(|it| it + PATIENCE)
-    }
-
-    pub(super) fn is_hearing(&self) -> bool {
-        self.hearing.is_some()
-    }
-
-    /// Opens a hearing if there is none. Returns when to try the next input, if nothing has been
-    /// sent since `quiet_since`, or else the ruling.
-    pub(super) fn next_try(
-        &mut self,
-        quiet_since: Instant,
-        is_doubtful: impl Fn(&Suspect<Item>) -> (bool, Reverse<u8>),
-        now: Instant,
-    ) -> Result<Instant, Ruling<Item>> {
-        if self.hearing.is_none() {
-            self.hearing = self.open(is_doubtful, now);
+    pub(super) fn push(&mut self, mut failed: Failed<Item>) {
+        let way = failed.way();
+        let is_new = !self.is_trying() || !self.ways.contains_key(&way);
+        let alike = self.ways.entry(way).or_insert_with(|| Alike {
+            inputs: BTreeMap::new(),
+            waiting_since: failed.at,
+            alone_since: None,
+            tries: 0,
+            unexplained: (0, 0),
+        });
+        let answered = self.gate.answered();
+        failed.record.call_witness(answered);
+        if is_new && failed.record.witnessed[failed.symptom] == 0 {
+            let attempt = failed.record.unwitnessed.map_or(0, |it| it.0);
+            let latest = attempt.max(alike.unexplained.1);
+            alike.unexplained = (alike.count_unexplained(answered) + 1, latest);
         }
-        let Some(hearing) = &self.hearing else {
-            return Err(Ruling::Guilty(Vec::new()));
+        let asked_until = (!failed.asked.is_zero()).then(|| failed.at + failed.asked);
+        let order = (alike.tries, fastrand::u32(..), failed.input.index);
+        alike.inputs.insert((asked_until, order), failed);
+    }
+
+    /// When an endless job must put its other work aside. It does not idle through an asked wait.
+    pub(super) fn overdue_at(&self) -> Option<Instant> {
+        let overdue_at = |alike: &Alike<Item>| {
+            let asked_until = alike.inputs.first_key_value()?.0.0;
+            let nearly_over = asked_until.and_then(|it| it.checked_sub(NOT_NOW));
+            nearly_over.max(Some(alike.waiting_since + LONG))
         };
-        let asked = hearing.accused.iter().map(Suspect::asked_until).min();
-        let quiet = quiet_since + hearing.quiet;
-        match asked
-            .filter(|&asked| asked <= hearing.ends && (quiet <= hearing.ends || !hearing.has_tried))
-        {
-            Some(asked) => Ok(asked.max(quiet)),
-            None => Err(Ruling::Guilty(self.close())),
+        self.ways.values().filter_map(overdue_at).min()
+    }
+
+    /// Call it while nothing is in flight. Returns when the next try is due, and whose it is.
+    pub(super) fn next_try(&mut self, now: Instant) -> Option<(Instant, Way)> {
+        for alike in self.ways.values_mut() {
+            alike.alone_since.get_or_insert(now);
         }
-    }
-
-    fn open(
-        &mut self,
-        is_doubtful: impl Fn(&Suspect<Item>) -> (bool, Reverse<u8>),
-        now: Instant,
-    ) -> Option<Hearing<Item>> {
-        let kinds = u32::try_from(self.waiting.len()).unwrap_or(u32::MAX);
-        let oldest = *self.waiting.iter().min_by_key(|it| it.1.0)?.0;
-        let (oldest, mut accused) = self.waiting.remove(&oldest)?;
-        // Those with the least against them come first, and otherwise they are in no order.
-        fastrand::shuffle(&mut accused);
-        accused.sort_by_key(|it| Reverse(is_doubtful(it)));
-        let (share, tries) = if is_doubtful(accused.first()?).0 {
-            (1, TRIES.1)
-        } else {
-            (BRIEF * kinds, TRIES.0)
+        let due = |(&way, alike): (&Way, &Alike<Item>)| {
+            let (key, next) = alike.inputs.first_key_value()?;
+            let (end, hush) = self.patience(way, alike)?;
+            let quiet = (FIRST_QUIET * (1 << alike.tries.min(10))).min(NOT_NOW);
+            let early = key.0.unwrap_or(self.began).max(self.last_landing + quiet);
+            // An early try must not put the last one off.
+            let is_early = early + hush.max(next.asked) <= end;
+            let last = end.max(self.last_landing + hush);
+            Some((key.0.max(Some(if is_early { early } else { last }))?, way))
         };
-        // In a long job, the next hearing may be no further off than this.
-        let so_far = (now - self.began).min(PATIENCE);
-        let time = (so_far / share).min(LONGEST_HEARING);
-        Some(Hearing {
-            symptom: accused.first()?.symptom,
-            accused,
-            oldest,
-            quiet: time / (1 << tries),
-            ends: now + time,
-            has_tried: false,
-            trying: None,
-        })
+        self.ways.iter().filter_map(due).min()
     }
 
-    /// What is known of the input that `take` would give.
-    pub(super) fn next_record(&self, now: Instant) -> Option<Record> {
-        let mut accused = self.hearing.as_ref()?.accused.iter();
-        Some(accused.find(|it| it.asked_until() <= now)?.record)
+    pub(super) fn peek(&self, way: Way) -> Option<&Failed<Item>> {
+        self.ways.get(&way)?.inputs.values().next()
     }
 
-    /// The next that has no wait to sit out.
-    pub(super) fn take(&mut self, now: Instant) -> Option<Input<Item>> {
-        let hearing = self.hearing.as_mut()?;
-        let nth = hearing
-            .accused
-            .iter()
-            .position(|it| it.asked_until() <= now)?;
-        let input = hearing.accused.remove(nth).input;
-        (hearing.trying, hearing.has_tried) = (Some((input.index, now)), true);
-        self.len -= 1;
+    pub(super) fn take(&mut self, way: Way, now: Instant) -> Option<Input<Item>> {
+        let alike = self.ways.get_mut(&way)?;
+        let input = alike.inputs.pop_first()?.1.input;
+        alike.tries += 1;
+        self.tried_at = Some(now);
         Some(input)
     }
 
-    pub(super) fn is_trying(&self, index: usize) -> bool {
-        self.hearing
-            .as_ref()
-            .and_then(|it| it.trying)
-            .is_some_and(|it| it.0 == index)
+    /// Something else is sent, so the patience has to begin again.
+    pub(super) fn interrupt(&mut self) {
+        self.ways.retain(|_, alike| {
+            (alike.alone_since, alike.tries) = (None, 0);
+            !alike.inputs.is_empty()
+        });
     }
 
-    pub(super) fn is_about(&self, symptom: Symptom) -> bool {
-        self.hearing
-            .as_ref()
-            .is_some_and(|it| it.symptom == symptom)
-    }
-
-    /// The input that was being tried has failed in another way. That shows nothing, so the try does not count.
-    pub(super) fn withdraw(&mut self, now: Instant) {
-        let Some(hearing) = &mut self.hearing else {
-            return;
-        };
-        if let Some((_, since)) = hearing.trying.take() {
-            hearing.ends += hearing.quiet + (now - since);
+    /// Any call that made a request has returned.
+    pub(super) fn hear(&mut self, is_answer: bool, now: Instant) {
+        (self.last_landing, self.tried_at) = (now, None);
+        if !is_answer {
+            self.failing_since.get_or_insert(now);
+        } else if let Some(since) = self.failing_since.take() {
+            self.longest_silence = self.longest_silence.max(now - since);
         }
     }
 
-    /// The input that was being tried has failed again.
-    pub(super) fn failed(&mut self, accused: Suspect<Item>, now: Instant) {
-        let Some(hearing) = &mut self.hearing else {
-            return;
+    /// The input that was tried alone has failed. Returns those that are given up with it.
+    pub(super) fn give_up(&mut self, failed: Failed<Item>) -> Vec<Input<Item>> {
+        let way = failed.way();
+        let (now, tried_at) = (failed.at, self.tried_at.unwrap_or(self.began));
+        let patience = self.ways.get(&way).and_then(|it| self.patience(way, it));
+        let is_over =
+            patience.is_some_and(|(end, hush)| end.max(self.last_landing + hush) <= tried_at);
+        let is_outage = self
+            .ways
+            .get(&way)
+            .is_some_and(|it| self.is_outage(way, it));
+        if is_over && is_outage {
+            self.gate.give_up(now - self.failing_since.unwrap_or(now));
+        }
+        let Some(alike) = self.ways.get_mut(&way).filter(|_| is_over && !is_outage) else {
+            self.push(failed);
+            return Vec::new();
         };
-        // Slow failures leave time for fewer tries, and those get the longer quiets.
-        let took = hearing
-            .trying
-            .take()
-            .map_or(Duration::ZERO, |it| now - it.1);
-        hearing.quiet = (2 * hearing.quiet).max(took).max(Duration::from_millis(1));
-        hearing.accused.push(accused);
-        self.len += 1;
+        // Whoever has not sat out its asked wait stays.
+        let waiting = alike.inputs.split_off(&(Some(tried_at), (u32::MAX, 0, 0)));
+        let given_up = mem::replace(&mut alike.inputs, waiting).into_values();
+        alike.waiting_since = now;
+        self.ways
+            .retain(|&it, alike| it != way || !alike.inputs.is_empty());
+        given_up.chain([failed]).map(|it| it.input).collect()
     }
 
-    /// It was answered.
-    pub(super) fn answered(&mut self) -> Option<Ruling<Item>> {
-        let symptom = self.hearing.as_ref()?.symptom;
-        Some(Ruling::Acquitted(self.close(), symptom))
+    /// When it ends, and for how long before the last try nothing may be sent.
+    fn patience(
+        &self,
+        way @ (symptom, _): Way,
+        alike: &Alike<Item>,
+    ) -> Option<(Instant, Duration)> {
+        let (since, cap) = (alike.alone_since?, self.gate.longest_silence());
+        let outlasting = NOT_NOW.max(self.longest_silence * 5 / 4);
+        let by_symptom = match symptom {
+            Symptom::Throttled if self.max_pause.is_some() => cap,
+            Symptom::Throttled => outlasting,
+            Symptom::Forbidden if self.lifts_403s => outlasting,
+            Symptom::Unavailable | Symptom::Deferred => NOT_NOW,
+            _ => (since - self.began).clamp(OTHER_FAULT, NOT_NOW),
+        };
+        let end = match symptom {
+            _ if self.is_outage(way, alike) => self.failing_since.unwrap_or(since) + cap,
+            Symptom::Crashed | Symptom::Forbidden => since + by_symptom.min(cap),
+            _ if self.unexplained(alike) > 0 => since + by_symptom.max(LONG).min(cap),
+            _ => since + by_symptom.min(cap),
+        };
+        let hush = HUSH.min(cap) * u32::from(symptom == Symptom::Throttled);
+        Some((end, hush))
     }
 
-    fn close(&mut self) -> Vec<Suspect<Item>> {
-        let accused = self.hearing.take().map(|it| it.accused).unwrap_or_default();
-        self.len -= accused.len();
-        accused
+    /// Then it is the server that is given up, and no input.
+    fn is_outage(&self, (symptom, _): Way, alike: &Alike<Item>) -> bool {
+        match (symptom, self.gate.answered()) {
+            (Symptom::Forbidden, None) => false,
+            (Symptom::Throttled | Symptom::Deferred, _) | (_, Some(_)) => {
+                self.unexplained(alike) >= OUTAGE
+            }
+            // It may be a wrong URL.
+            (_, None) => true,
+        }
     }
 
-    pub(super) fn drain(&mut self) -> impl Iterator<Item = Input<Item>> + use<Item> {
-        self.len = 0;
-        let waiting = std::mem::take(&mut self.waiting)
-            .into_values()
-            .flat_map(|it| it.1);
-        waiting
-            .chain(self.hearing.take().into_iter().flat_map(|it| it.accused))
-            .map(|it| it.input)
+    /// How many have no later answer to compare with. Zero unless that is most of them.
+    fn unexplained(&self, alike: &Alike<Item>) -> usize {
+        let count = alike.count_unexplained(self.gate.answered());
+        count * usize::from(2 * count > alike.inputs.len())
+    }
+
+    pub(super) fn drain(&mut self) -> impl Iterator<Item = Failed<Item>> + use<Item> {
+        let ways = mem::take(&mut self.ways).into_values();
+        ways.flat_map(|it| it.inputs.into_values())
+    }
+}
+
+impl<Item> Alike<Item> {
+    fn count_unexplained(&self, answered: Option<u64>) -> usize {
+        let (count, latest) = self.unexplained;
+        count * usize::from(answered <= Some(latest))
     }
 }

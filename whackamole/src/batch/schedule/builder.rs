@@ -197,9 +197,10 @@ impl<I, P, S, L, J> Batch<I, P, S, L, J> {
     /// reason, and calls it again later. With this you promise that calling again, in any order,
     /// does no harm.
     ///
-    /// An outage or a ban costs no input its chance. One that keeps failing is
-    /// [`Suppressed`](crate::batch::Outcome::Suppressed) only after a few that failed like it have
-    /// been tried alone, each after a longer quiet. If one of those succeeds, all are tried again.
+    /// An input is given up only after one that failed like it has been tried alone, and has failed,
+    /// at the end of a patience. So a job with an id that always fails takes 15 to 70 s longer, unless
+    /// [`max_pause`](Self::max_pause) is shorter. If an input is left `throttled`, the batch ends in
+    /// [`GaveUp`](crate::batch::Ending::GaveUp).
     ///
     /// ```
     /// use whackamole::{Batch, SendChecked, whackamole};
@@ -214,6 +215,18 @@ impl<I, P, S, L, J> Batch<I, P, S, L, J> {
     ///     println!("{}", batch.run(|url| page(client, url)).await);
     /// }
     /// ```
+    ///
+    /// # Rare cases
+    ///
+    /// - Inputs start in order until the server falls silent. From then on they are picked at random
+    ///   from the next 10,000, since a run of dead ids looks like an outage.
+    /// - Ten dead ids or more at the very end look like one too, and end the batch in `GaveUp`.
+    /// - An endless job stops for the patience about five minutes after an input has used up its chances.
+    /// - Inputs that need no request are told from answers only if the function uses `send_checked`.
+    /// - Once a `stream` has set aside 10,000 inputs it tries them sooner, and it never holds twice that.
+    /// - A ban on the very first burst, as bare 403s or 503s, looks like a wrong URL. Set `max_pause`,
+    ///   or start with a lower `concurrency`.
+    /// - An input that is set aside when the batch ends early has its last outcome.
     pub fn requeue(mut self) -> Self {
         self.limits.requeues = true;
         self
@@ -232,6 +245,9 @@ impl<I, P, S, L, J> Batch<I, P, S, L, J> {
     ///
     /// The default is 60 s. Under `requeue` it is an hour, but a server that has never answered is
     /// given up on within a minute. A retry sits out such a wait whatever its `max_delay`.
+    ///
+    /// It also caps `requeue`'s patience, and a `throttled` input gets all of it. However short it is,
+    /// an input that is set aside sits out an asked wait of up to a minute once.
     pub fn max_pause(mut self, max_pause: Duration) -> Self {
         self.limits.max_pause = Some(max_pause);
         self

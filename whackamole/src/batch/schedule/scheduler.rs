@@ -117,6 +117,7 @@ where
         let setup = Setup {
             pacing: limits.pacing,
             requeues: limits.requeues,
+            max_pause: limits.max_pause,
             has_keys: L::HAS_LANES,
             is_endless: source.may_be_endless,
             most_held,
@@ -133,7 +134,7 @@ where
             owes_progress: false,
             has_ended: false,
             wound_down_by: None,
-            summary: Summary::new(),
+            summary: Summary::new(limits.requeues),
         }
     }
 
@@ -237,7 +238,7 @@ where
             Dispatch::AllWait => Some(self.wait(true, wait)),
             Dispatch::Settled(lane, input) => {
                 let outcome = input.last_outcome();
-                Some(Step::Report(self.conclude(lane, input, outcome, false)))
+                Some(Step::Report(self.conclude(lane, input, outcome)))
             }
             Dispatch::Refused(lane) => {
                 self.give_up_if_hopeless(lane, false);

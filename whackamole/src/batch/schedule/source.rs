@@ -102,6 +102,7 @@ impl<I: Inputs<Item = Item>, Item> Source<I, Item> {
                     item,
                     last: None,
                     was_requeued: false,
+                    has_counted: false,
                     known_fault: None,
                 });
             }

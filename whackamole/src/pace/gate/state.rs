@@ -285,6 +285,16 @@ impl Gate {
         self.state().pacer.pacing.max_pause
     }
 
+    /// How long it goes on with no answer.
+    pub(crate) fn longest_silence(&self) -> Duration {
+        self.state().pacer.longest_silence()
+    }
+
+    /// Its owner has had no answer for that long, and asks no more.
+    pub(crate) fn give_up(&self, silence: Duration) {
+        self.state().pacer.give_up(silence);
+    }
+
     pub(crate) fn longest_wait(&self) -> Duration {
         self.state().pacer.pacing.longest_wait()
     }

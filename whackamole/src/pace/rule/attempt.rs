@@ -18,9 +18,6 @@ pub(crate) struct Arrival {
     pub(crate) record: Record,
     /// Whether its caller can put it off, and so loses nothing by a doubt or by a wait of its own.
     pub(crate) can_wait: bool,
-    /// Whether its failure would be no sign that the server has stopped answering. If its caller does
-    /// not say, that holds for a suspect.
-    pub(crate) proves_nothing: Option<bool>,
 }
 
 /// What is known of one input.
@@ -62,9 +59,9 @@ pub(crate) struct Attempt {
     pub(super) in_flight: usize,
     /// Those of its input.
     pub(super) failures: u32,
+    /// Whether its input has failed among answers, so that another failure proves nothing of the server.
     pub(super) is_suspect: bool,
     pub(super) suspected_of: Option<Symptom>,
-    pub(super) proves_nothing: bool,
     /// Whether the rate was what it had to wait for.
     pub(super) was_spaced: bool,
     /// Whether it went out while the server was silent.

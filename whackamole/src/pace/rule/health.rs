@@ -239,8 +239,7 @@ impl Run {
         self.evidence += match attempt {
             Attempt { failures: 0, .. } => surprise,
             Attempt {
-                proves_nothing: false,
-                ..
+                is_suspect: false, ..
             } => REPEAT * surprise,
             _ => 0.0,
         };

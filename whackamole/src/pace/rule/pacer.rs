@@ -269,9 +269,6 @@ impl Pacer {
                 .into_iter()
                 .filter(|&it| arrival.record.witnessed[it] > 0)
                 .max_by_key(|&it| arrival.record.witnessed[it]),
-            proves_nothing: arrival
-                .proves_nothing
-                .unwrap_or(arrival.record.is_suspect()),
             was_spaced: slot.is_some() || is_spare,
             is_probe: self.is_silent(),
             is_retry: arrival.is_retry,
@@ -431,7 +428,7 @@ impl Pacer {
         if let Some(learnt) = &mut self.learnt {
             // One that a later attempt overtook stood in no queue.
             if symptom == Symptom::TimedOut
-                && !attempt.proves_nothing
+                && !attempt.is_suspect
                 && Some(attempt.number) > self.answered
             {
                 learnt.window.timed_out(attempt, seconds);
@@ -466,9 +463,9 @@ impl Pacer {
         let is_silent = self.is_silent();
         let too_long = asked.filter(|&it| it > self.pacing.longest_wait());
         let is_evidence = if is_silent {
-            !attempt.proves_nothing || self.answered.is_some()
+            !attempt.is_suspect || self.answered.is_some()
         } else {
-            !attempt.proves_nothing && Some(attempt.number) > self.answered
+            !attempt.is_suspect && Some(attempt.number) > self.answered
         };
         if !self.pacing.is_owned
             || !is_evidence
@@ -496,7 +493,7 @@ impl Pacer {
         let may_walk = symptom == Symptom::Crashed
             && self.answered.is_some()
             && !self.has_walked
-            && !attempt.proves_nothing
+            && !attempt.is_suspect
             && self.pacing.first_patience.is_none();
         match &mut self.learnt {
             // Where inputs start in order, only walking on can tell a run of dead ids from an outage.
@@ -508,12 +505,16 @@ impl Pacer {
         }
     }
 
-    fn longest_silence(&self) -> Duration {
+    pub(crate) fn give_up(&mut self, silence: Duration) {
+        self.gave_up = Some(GiveUp::Silence(silence));
+    }
+
+    pub(crate) fn longest_silence(&self) -> Duration {
         match self.pacing.first_patience.filter(|_| !self.has_contact) {
             // A slow server gets the time for a few failures.
             Some(patience) => patience.max(5 * self.patience.slowest()),
             // A `max_pause` of zero must not give up on the first refusals.
-            None => self.pacing.max_pause.max(Duration::from_secs(1)),
+            None => self.pacing.max_pause.clamp(Duration::from_secs(1), FOREVER),
         }
     }
 
