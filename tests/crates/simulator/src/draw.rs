@@ -7,11 +7,11 @@ use crate::world::{Ban, Dead, Fault, Limit, Outage, Wait, World};
 /// No job is shorter, or its figures would be those of its first and last second.
 const LEAST_TIME: f64 = 10.0;
 
-fn between(rng: &mut Rng, least: f64, most: f64) -> f64 {
+pub(crate) fn between(rng: &mut Rng, least: f64, most: f64) -> f64 {
     least * (most / least).powf(rng.f64())
 }
 
-fn one_of<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
+pub(crate) fn one_of<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
     choices[rng.usize(..choices.len())]
 }
 
@@ -71,6 +71,7 @@ impl World {
             fault: one_of(rng, &[busy, Fault::Hangs]),
         });
         world.make_awkward(rng);
+        world.transit = one_of(rng, &[0.0, 0.02, 0.2]) * latency;
         world
     }
 

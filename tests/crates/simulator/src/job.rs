@@ -26,6 +26,8 @@ pub enum Client {
     Adaptive,
     /// `adaptive().requeue()`, with so many attempts in each call.
     Requeue(u32),
+    /// `requeue()` with no pacing.
+    RequeueAlone,
     /// `requeue()`, and all the batches at one adaptive gate.
     OneGate,
     /// The same, with the gate and five attempts on each request of a call.
@@ -49,11 +51,14 @@ pub struct Figures {
 /// The trait that both kinds of input share cannot be named, hence the macro.
 macro_rules! run_batch {
     ($server:expr, $batch:expr, $client:expr, $gate:expr) => {{
-        let batch = $batch.concurrency($server.world.concurrency as usize);
+        let mut batch = $batch.concurrency($server.world.concurrency as usize);
+        if let Some(max_pause) = $server.world.max_pause {
+            batch = batch.max_pause(Duration::from_secs_f64(max_pause));
+        }
         let (batch, attempts) = match $client {
             Client::Backon | Client::Callers => unreachable!("it is no batch"),
             Client::OneGate => (batch.requeue().gate($gate), 1),
-            Client::Pages => (batch.requeue(), 1),
+            Client::Pages | Client::RequeueAlone => (batch.requeue(), 1),
             Client::Unpaced => (batch, ATTEMPTS),
             Client::Adaptive => (batch.adaptive(), ATTEMPTS),
             Client::Requeue(attempts) => (batch.adaptive().requeue(), attempts),

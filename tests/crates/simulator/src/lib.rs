@@ -12,6 +12,7 @@
 
 mod checked;
 mod draw;
+mod edge;
 mod floor;
 mod history;
 mod job;
@@ -19,6 +20,7 @@ mod limiter;
 mod server;
 mod world;
 
+pub use crate::edge::Edge;
 pub use crate::history::slowdown_after_a_history;
 pub use crate::job::{Client, Figures};
 pub use crate::world::{Ban, Dead, Fault, Limit, Outage, Wait, World};

@@ -56,6 +56,10 @@ impl Server {
 
     pub(crate) async fn request(&self, id: u32) -> Result<(), Fault> {
         self.requests.set(self.requests.get() + 1);
+        if self.world.transit > 0.0 {
+            let transit = self.world.transit * self.state.borrow_mut().rng.f64();
+            sleep(Duration::from_secs_f64(transit)).await;
+        }
         let now = self.start.elapsed().as_secs_f64();
         let (takes, result) = self.state.borrow_mut().answer(&self.world, id, now);
         let times_out = result == Err(Fault::Hangs) || takes > self.world.timeout;
@@ -93,7 +97,9 @@ impl State {
         if let Some(outage) =
             (world.outage).filter(|it| (it.from..it.from + it.lasts).contains(&now))
         {
-            return (to_refuse, Err(outage.fault));
+            let announced = (world.wait == Wait::True)
+                .then(|| refusal(outage.fault, outage.from + outage.lasts - now));
+            return (to_refuse, Err(announced.unwrap_or(outage.fault)));
         }
         if let Some(ban) = world.ban.filter(|_| now < self.banned_until) {
             return (

@@ -18,9 +18,14 @@ pub struct World {
     pub latency: f64,
     /// Each reply takes up to this share more or less.
     pub jitter: f64,
+    /// Each request takes up to this long to get there, so that it may overtake others.
+    pub transit: f64,
+    pub max_pause: Option<f64>,
     pub limit: Limit,
     /// An id costs from 1 to this much of a bucket or a window.
     pub most_cost: u32,
+    /// One id in 25 costs this much instead.
+    pub large_cost: Option<f64>,
     pub refusal: Fault,
     pub wait: Wait,
     pub refusals_count: bool,
@@ -89,6 +94,7 @@ pub struct Dead {
     pub fault: Fault,
 }
 
+/// With `Wait::True`, its 503s say when it will end, as those of maintenance do.
 #[derive(Clone, Copy, Debug)]
 pub struct Outage {
     pub from: f64,
@@ -106,7 +112,10 @@ impl World {
         timeout: 10.0,
         latency: 0.2,
         jitter: 0.1,
+        transit: 0.0,
+        max_pause: None,
         limit: Limit::None,
+        large_cost: None,
         most_cost: 1,
         refusal: Fault::Status(429),
         on_disk: 0,
@@ -125,7 +134,8 @@ impl World {
     }
 
     pub(crate) fn cost(&self, id: u32) -> f64 {
-        1.0 + (self.chance(2, id) * f64::from(self.most_cost)).floor()
+        let large = self.large_cost.filter(|_| self.chance(3, id) < 0.04);
+        large.unwrap_or(1.0 + (self.chance(2, id) * f64::from(self.most_cost)).floor())
     }
 
     /// The share of single requests that fail at random.
