@@ -35,6 +35,7 @@ async fn main() -> anyhow::Result<()> {
     let pages = stream::poll_fn(|cx| queued.poll_recv(cx));
     let mut outcomes = Batch::from_stream(pages)
         .requeue()
+        .max_pause(Duration::from_secs(2)) // For a real site, leave this out: it cuts the patience short.
         .stream(|page| links(&client, api.url(), page));
     // Count outcomes, not calls: `requeue` may call a page many times, but reports it once.
     let (mut queue, mut finished) = (Some(queue), 0);

@@ -76,6 +76,9 @@ struct Options {
     /// Set aside an id that fails for a passing reason, and fetch it later
     #[arg(long)]
     requeue: bool,
+    /// Wait at most this long for a server that refuses, or an id that keeps failing
+    #[arg(long, value_name = "SECONDS")]
+    max_pause: Option<u64>,
     /// Try each id this often in a row [default: 5 with --rate or --adaptive and no --requeue, else 1]
     #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
     attempts: Option<u32>,
@@ -127,6 +130,11 @@ async fn sync(options: Options) -> Result<()> {
     }
     if options.requeue {
         batch = batch.requeue();
+    }
+    // The demo's dead ids are not worth a minute.
+    let in_the_demo = (options.requeue && options.base_url.is_none()).then_some(5);
+    if let Some(seconds) = options.max_pause.or(in_the_demo) {
+        batch = batch.max_pause(Duration::from_secs(seconds));
     }
     let batch = batch
         .stop_on(interrupted()?)
