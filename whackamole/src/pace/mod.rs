@@ -13,10 +13,14 @@
 #[cfg(feature = "gate")]
 pub(crate) mod gate;
 #[cfg(feature = "gate")]
+pub(crate) mod limits;
+#[cfg(feature = "gate")]
 pub(crate) mod lock;
 #[cfg(feature = "gate")]
 pub(crate) mod rule;
 #[cfg_attr(not(feature = "gate"), path = "without_gates/mod.rs")]
 pub(crate) mod scope;
+#[cfg(feature = "gate")]
+pub(crate) mod settings;
 #[cfg(feature = "gate")]
 pub(crate) mod wait;

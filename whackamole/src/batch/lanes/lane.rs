@@ -10,11 +10,11 @@ use crate::batch::report::input::Input;
 use crate::batch::requeue::choice::{Choice, Fate, Pick, Requeue, View};
 use crate::pace::gate::state::Gate;
 use crate::pace::rule::attempt::Arrival;
-use crate::pace::rule::settings::Pacing;
 use crate::pace::scope::call::{Seats, Suppressed, Verdict};
 use crate::pace::scope::hold::Hold;
 use crate::pace::scope::seat::Seat;
 use crate::pace::scope::turn::Turn;
+use crate::pace::settings::Pacing;
 
 /// What all the lanes of a batch have in common.
 #[derive(Clone, Copy)]

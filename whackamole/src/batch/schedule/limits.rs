@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::pace::rule::settings::Pacing;
+use crate::pace::settings::Pacing;
 
 /// Long enough for a quota by the hour.
 const MAX_PAUSE_UNDER_REQUEUE: Duration = Duration::from_secs(3600);

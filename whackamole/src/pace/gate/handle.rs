@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::pace::gate::state::Gate;
-use crate::pace::rule::settings::Pacing;
+use crate::pace::settings::Pacing;
 
 impl Default for Gate {
     fn default() -> Self {

@@ -14,9 +14,9 @@ use crate::pace::gate::events;
 use crate::pace::gate::line::{Line, Ticket};
 use crate::pace::gate::places::{Claim, Places};
 use crate::pace::lock::{Deferred, Guard, Lock};
-use crate::pace::rule::pacer::{Pace, Pacer};
+use crate::pace::rule::guess::{Pace, Pacer};
 use crate::pace::rule::patience::GiveUp;
-use crate::pace::rule::settings::Pacing;
+use crate::pace::settings::Pacing;
 use crate::pace::wait::Wait;
 
 /// The calls in flight all bring the same pause, each a little later. That is one pause, not many.

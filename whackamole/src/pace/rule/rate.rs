@@ -7,7 +7,7 @@ use crate::pace::rule::growth::Growth;
 use crate::pace::rule::health::Blackout;
 use crate::pace::rule::meter::Meter;
 use crate::pace::rule::repeats::Repeats;
-use crate::pace::rule::settings::Pacing;
+use crate::pace::settings::Pacing;
 
 /// What a cut leaves of the rate, at most and at least. Gentle, since the limit is usually near.
 const CUT: (f64, f64) = (0.85, 0.25);

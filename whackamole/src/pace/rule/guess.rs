@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
+use crate::pace::limits::pause::Pause;
 use crate::pace::rule::attempt::{Arrival, Attempt, Reply, Symptom};
 use crate::pace::rule::health::Health;
 use crate::pace::rule::patience::{GiveUp, Patience};
-use crate::pace::rule::pause::Pause;
 use crate::pace::rule::rate::Rate;
-use crate::pace::rule::settings::Pacing;
 use crate::pace::rule::window::{INITIAL_WINDOW, Window};
+use crate::pace::settings::Pacing;
 use crate::pace::wait::FOREVER;
 
 /// A timer fires up to this late. The schedule holds through that, or no rate above the timer's own

@@ -1,0 +1,3 @@
+//! What the user set, and pauses.
+
+pub(crate) mod pause;
