@@ -50,10 +50,12 @@ impl<Item> Failed<Item> {
     }
 }
 
+/// By the end of the asked wait. Then the untried first, at random, since dead ids come in runs.
+type Order = (Option<Instant>, (u32, u32, usize));
+
 /// The inputs that failed in one way.
 struct Alike<Item> {
-    /// By the end of the asked wait. Then the untried first, at random, since dead ids come in runs.
-    inputs: BTreeMap<(Option<Instant>, (u32, u32, usize)), Failed<Item>>,
+    inputs: BTreeMap<Order, Failed<Item>>,
     waiting_since: Instant,
     /// Since when nothing but tries has been sent.
     alone_since: Option<Instant>,
