@@ -2,8 +2,9 @@
 //!
 //! | Folder | Job |
 //! |---|---|
-//! | `rule` | Arithmetic that is handed events and the time |
-//! | `gate` | Places, starts and their lines, around the rule |
+//! | `limits` | What the user set, and pauses |
+//! | `rule` | What is guessed from replies |
+//! | `gate` | Places, starts and their lines, around those two |
 //! | `scope` | How running code finds its gates, and takes its turn at them |
 #![cfg_attr(
     not(all(feature = "batch", feature = "retry")),

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::batch::report::summary::Counts;
-use crate::pace::rule::guess::Pace;
+use crate::pace::gate::pacer::Pace;
 
 /// How far a batch has come, in the units that progress bars take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -20,7 +20,7 @@ use crate::batch::schedule::resume::Resume;
 use crate::batch::schedule::source::{Inputs, Source};
 use crate::batch::schedule::stop::Stop;
 use crate::batch::schedule::store::Store;
-use crate::pace::rule::guess::Pace;
+use crate::pace::gate::pacer::Pace;
 use crate::pace::scope::call::Job;
 use crate::pace::scope::stack::{self, Own};
 use crate::pace::wait::Wait;

@@ -25,6 +25,7 @@ mod clock;
 pub(crate) mod events;
 mod handle;
 pub(crate) mod line;
+pub(crate) mod pacer;
 pub(crate) mod places;
 pub(crate) mod starts;
 pub(crate) mod state;

@@ -12,9 +12,9 @@ use tokio::time::Instant;
 use crate::pace::gate::clock::Clock;
 use crate::pace::gate::events;
 use crate::pace::gate::line::{Line, Ticket};
+use crate::pace::gate::pacer::{Pace, Pacer};
 use crate::pace::gate::places::{Claim, Places};
 use crate::pace::lock::{Deferred, Guard, Lock};
-use crate::pace::rule::guess::{Pace, Pacer};
 use crate::pace::rule::patience::GiveUp;
 use crate::pace::settings::Pacing;
 use crate::pace::wait::Wait;
@@ -94,10 +94,11 @@ impl Gate {
 
     pub(super) fn configure(self, change: impl FnOnce(&mut Pacing)) -> Self {
         let mut state = self.state();
-        let mut pacing = state.pacer.pacing;
+        let mut pacing = *state.pacer.pacing();
         change(&mut pacing);
         let now = state.clock.stale();
-        state.pacer.configure(pacing, now);
+        state.pacer.limits.configure(pacing);
+        state.pacer.rule.configure(pacing, now);
         self.0
             .has_places
             .store(pacing.concurrency < usize::MAX, Relaxed);
@@ -136,7 +137,7 @@ impl Gate {
             clock,
             ..
         } = &mut *self.state();
-        let limit = pacer.pacing.concurrency;
+        let limit = pacer.pacing().concurrency;
         if !places.has_waiters() && places.try_take(claim, limit, clock.stale()).is_ready() {
             return Poll::Ready(());
         }
@@ -190,7 +191,7 @@ impl Gate {
     ) -> Option<Pace> {
         let state = &mut *self.state();
         // Most replies are news to nobody, and need not pay for the clock.
-        if !is_timed && !state.pacer.pacing.watches_replies && state.line.is_empty() {
+        if !is_timed && !state.pacer.pacing().watches_replies && state.line.is_empty() {
             event(&mut state.pacer, state.clock.stale());
             if state.refuses() {
                 state.wake_all();
@@ -199,11 +200,15 @@ impl Gate {
         }
         let (now, pacer) = (state.clock.at(Instant::now()), &mut state.pacer);
         let (before, paused) = (
-            pacer.state_name(),
+            pacer.rule.state_name(),
             pacer.pace(now).pause.unwrap_or_default(),
         );
         let cut = event(pacer, now);
-        let (is_owned, after, pace) = (pacer.pacing.is_owned, pacer.state_name(), pacer.pace(now));
+        let (is_owned, after, pace) = (
+            pacer.pacing().is_owned,
+            pacer.rule.state_name(),
+            pacer.pace(now),
+        );
         if state.refuses() {
             state.wake_all();
         }
@@ -230,17 +235,17 @@ impl Gate {
 
     /// The number that the next attempt will get.
     pub(crate) fn next_attempt(&self) -> u64 {
-        self.state().pacer.attempts()
+        self.state().pacer.rule.attempts()
     }
 
     /// The number of the latest attempt that was answered.
     pub(crate) fn answered(&self) -> Option<u64> {
-        self.state().pacer.answered()
+        self.state().pacer.rule.answered()
     }
 
     pub(crate) fn forget(&self) {
         let State { pacer, clock, .. } = &mut *self.state();
-        pacer.forget(clock.stale());
+        pacer.rule.forget(clock.stale());
     }
 
     /// From now on it hears of every answer, which an open gate otherwise need not.
@@ -251,14 +256,14 @@ impl Gate {
     /// Tells it that the server has just answered somebody else.
     pub(crate) fn vouch(&self) {
         self.tell(true, |pacer, now| {
-            pacer.vouch(now);
+            pacer.rule.vouch(now);
             None
         });
     }
 
     /// Tells it that nobody is asking, which is no silence.
     pub(crate) fn idle(&self) {
-        self.state().pacer.idle();
+        self.state().pacer.rule.idle();
     }
 
     /// Ends every wait, and lets no further attempt through.
@@ -278,25 +283,25 @@ impl Gate {
     }
 
     pub(crate) fn is_silent(&self) -> bool {
-        self.state().pacer.is_silent()
+        self.state().pacer.rule.is_silent()
     }
 
     pub(crate) fn longest_pause(&self) -> Duration {
-        self.state().pacer.pacing.max_pause
+        self.state().pacer.pacing().max_pause
     }
 
     /// How long it goes on with no answer.
     pub(crate) fn longest_silence(&self) -> Duration {
-        self.state().pacer.longest_silence()
+        self.state().pacer.rule.longest_silence()
     }
 
     /// Its owner has had no answer for that long, and asks no more.
     pub(crate) fn give_up(&self, silence: Duration) {
-        self.state().pacer.give_up(silence);
+        self.state().pacer.rule.give_up(silence);
     }
 
     pub(crate) fn longest_wait(&self) -> Duration {
-        self.state().pacer.pacing.longest_wait()
+        self.state().pacer.pacing().longest_wait()
     }
 
     pub(crate) fn is_at_rest(&self) -> bool {
@@ -322,7 +327,7 @@ impl Gate {
 
 impl fmt::Debug for Gate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let name = self.state().pacer.state_name();
+        let name = self.state().pacer.rule.state_name();
         f.debug_struct("Gate")
             .field("state", &name)
             .field("waiting", &self.line_length())

@@ -29,10 +29,6 @@ impl Pause {
         self.until
     }
 
-    pub(crate) fn left(self, now: Duration) -> Duration {
-        self.until.saturating_sub(now)
-    }
-
     pub(crate) fn hear_of(&mut self, callers: usize) {
         self.crowd = self.crowd.max(callers);
     }

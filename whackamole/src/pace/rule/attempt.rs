@@ -54,7 +54,7 @@ pub(crate) struct Attempt {
     /// Its place among all that passed its gate, from 0.
     pub(crate) number: u64,
     /// On the gate's clock.
-    pub(super) began: Duration,
+    pub(crate) began: Duration,
     /// With itself.
     pub(super) in_flight: usize,
     /// Those of its input.
@@ -67,8 +67,6 @@ pub(crate) struct Attempt {
     /// Whether it went out while the server was silent.
     pub(super) is_probe: bool,
     pub(crate) is_retry: bool,
-    /// Whether it must come back, even to say that it succeeded.
-    pub(crate) is_counted: bool,
     /// Whether the gate learns from its reply.
     pub(crate) is_watched: bool,
 }

@@ -1,8 +1,7 @@
-//! When the next attempt may start. It is handed each event and the time, and asks the parts of the rule.
+//! Guesses when the server would take the next attempt. It is handed each event and the time, and asks its parts.
 
 use std::time::Duration;
 
-use crate::pace::limits::pause::Pause;
 use crate::pace::rule::attempt::{Arrival, Attempt, Reply, Symptom};
 use crate::pace::rule::health::Health;
 use crate::pace::rule::patience::{GiveUp, Patience};
@@ -11,8 +10,7 @@ use crate::pace::rule::window::{INITIAL_WINDOW, Window};
 use crate::pace::settings::Pacing;
 use crate::pace::wait::FOREVER;
 
-/// A timer fires up to this late. The schedule holds through that, or no rate above the timer's own
-/// could be reached.
+/// An attempt that starts within this long of its slot was waiting for it.
 const TIMER_SLACK: Duration = Duration::from_millis(5);
 /// Room in flight is waited for this many round trips at most, since an attempt may be stalled.
 const ROUND_TRIPS_FOR_ROOM: f64 = 2.0;
@@ -21,18 +19,12 @@ const UNKNOWN_ROUND_TRIP: f64 = 0.5;
 /// What was learnt is forgotten after this long with no refusal, silence or pause.
 const EXPIRY: Duration = Duration::from_secs(240);
 
-/// How a gate stands at one moment.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Pace {
-    pub(crate) interval: Option<Duration>,
-    pub(crate) pause: Option<Duration>,
-}
-
-impl Pace {
-    /// In attempts a second.
-    pub(crate) fn rate(self) -> Option<f64> {
-        Some(self.interval?.as_secs_f64().recip())
-    }
+/// What one reply has changed.
+pub(crate) struct News {
+    /// The new rate.
+    pub(crate) cut_to: Option<f64>,
+    /// An asked wait that is everybody's, since others are refused too.
+    pub(crate) wait_for_all: Option<Duration>,
 }
 
 /// What a gate that watches replies has found out.
@@ -46,12 +38,9 @@ struct Learnt {
     idle_since: Duration,
 }
 
-#[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
-pub(crate) struct Pacer {
+pub(crate) struct Rule {
     pub(crate) pacing: Pacing,
-    /// Whether somebody goes by its answers, so that every attempt must come back.
-    pub(crate) counts_all: bool,
-    pause: Option<Pause>,
+    paused_until: Option<Duration>,
     learnt: Option<Box<Learnt>>,
     patience: Patience,
     gave_up: Option<GiveUp>,
@@ -63,14 +52,11 @@ pub(crate) struct Pacer {
     has_walked: bool,
     /// Whether the very first attempt has landed.
     is_first_back: bool,
-    /// When the last attempt was due, and its number.
-    last_start: Option<(Duration, u64)>,
-    /// The same for the last that was not a spare.
+    /// When the last attempt was due that was not a spare.
     last_slot: Option<Duration>,
     /// Starts that were taken and have cost the server nothing, or whose room is free again.
     spares: usize,
     attempts: u64,
-    in_flight: usize,
 }
 
 impl Learnt {
@@ -90,12 +76,11 @@ impl Learnt {
     }
 }
 
-impl Pacer {
+impl Rule {
     pub(crate) fn new(pacing: Pacing) -> Self {
         Self {
             pacing,
-            counts_all: false,
-            pause: None,
+            paused_until: None,
             learnt: pacing
                 .watches_replies
                 .then(|| Learnt::new(&pacing, Duration::ZERO)),
@@ -105,11 +90,9 @@ impl Pacer {
             has_contact: false,
             has_walked: false,
             is_first_back: false,
-            last_start: None,
             last_slot: None,
             spares: 0,
             attempts: 0,
-            in_flight: 0,
         }
     }
 
@@ -125,10 +108,6 @@ impl Pacer {
         if self.answered.take().is_some() {
             self.configure(self.pacing, now);
         }
-    }
-
-    pub(crate) fn needs_the_time(&self) -> bool {
-        self.pacing.watches_replies || self.pause.is_some() || !self.pacing.interval.is_zero()
     }
 
     pub(crate) fn attempts(&self) -> u64 {
@@ -157,62 +136,34 @@ impl Pacer {
         }
     }
 
-    /// Only once the last attempt in flight has failed too.
     pub(crate) fn gave_up(&self, is_finished: bool) -> Option<GiveUp> {
-        let why = self
-            .gave_up
-            .or_else(|| self.patience.long_wait(is_finished));
-        why.filter(|_| self.in_flight == 0 && self.pacing.is_owned)
+        self.gave_up
+            .or_else(|| self.patience.long_wait(is_finished))
     }
 
-    pub(crate) fn pace(&self, now: Duration) -> Pace {
-        let probing = self.learnt.as_ref().and_then(|it| it.health.probing());
-        let learnt = self
-            .found_interval()
-            .max(probing.map(|it| Duration::from_secs_f64(it.1)));
-        let interval = learnt
-            .filter(|_| !self.has_expired(now))
-            .unwrap_or_default()
-            .max(self.pacing.interval);
-        let pause = self.pause.map(|pause| pause.left(now));
-        Pace {
-            interval: Some(interval).filter(|it| !it.is_zero()),
-            pause: pause.filter(|it| !it.is_zero()),
-        }
-    }
-
-    /// Whether it holds nothing back, and has learnt nothing.
-    pub(crate) fn is_at_rest(&self, now: Duration) -> bool {
-        self.opening() <= now && self.patience.is_untouched() && self.found_interval().is_none()
-    }
-
+    /// Between attempts, or in silence between probes.
     pub(crate) fn interval(&self) -> Option<Duration> {
-        Some(
-            self.found_interval()
-                .unwrap_or_default()
-                .max(self.pacing.interval),
-        )
-        .filter(|it| !it.is_zero())
+        let probing = self.learnt.as_ref().and_then(|it| it.health.probing());
+        self.found_interval()
+            .max(probing.map(|it| Duration::from_secs_f64(it.1)))
+    }
+
+    pub(crate) fn is_untouched(&self) -> bool {
+        self.patience.is_untouched() && self.found_interval().is_none()
+    }
+
+    pub(crate) fn knows_a_quota(&self) -> bool {
+        self.adaptive().is_some_and(|it| it.window.knows_a_quota())
     }
 
     /// When the next attempt may start.
-    pub(crate) fn opening(&self) -> Duration {
+    pub(crate) fn opening(&self, in_flight: usize) -> Option<Duration> {
         if self.gave_up.is_some() {
-            return FOREVER;
+            return Some(FOREVER);
         }
-        // A known quota is a better guide than the climb after a pause.
-        let has_quota = self.adaptive().is_some_and(|it| it.window.knows_a_quota());
-        let climbed = if has_quota { 0 } else { self.in_flight };
-        let paused = self
-            .pause
-            .map(|pause| pause.opens_at(climbed, self.pacing.concurrency));
-        let learnt = self
-            .next_probe()
-            .or_else(|| self.found_slot().max(self.room_at()));
-        paused
-            .max(self.set_slot())
-            .max(learnt.filter(|_| self.spares == 0))
-            .unwrap_or_default()
+        self.learnt.as_ref().filter(|_| self.spares == 0)?;
+        self.next_probe()
+            .or_else(|| self.found_slot().max(self.room_at(in_flight)))
     }
 
     /// In silence, the newest first attempt makes the best probe. An input that can be put off runs out
@@ -221,19 +172,19 @@ impl Pacer {
         self.is_silent() && (arrival.record.failures == 0 || arrival.can_wait)
     }
 
-    pub(crate) fn hear_of_line(&mut self, waiting: usize) {
-        if let Some(pause) = &mut self.pause {
-            pause.hear_of(self.in_flight + waiting);
-        }
-    }
-
-    pub(crate) fn start(&mut self, arrival: &mut Arrival, now: Duration) -> Attempt {
-        let slot = self
-            .set_slot()
+    /// `set_slot` is when the set rate allowed it, and `others` are in flight.
+    pub(crate) fn start(
+        &mut self,
+        arrival: &mut Arrival,
+        set_slot: Option<Duration>,
+        others: usize,
+        now: Duration,
+    ) -> Attempt {
+        let slot = set_slot
             .max(self.found_slot())
             .filter(|&it| it <= now && now <= it + TIMER_SLACK);
         let is_spare = self.spares > 0;
-        if self.has_expired(now) {
+        if self.has_expired(others, now) {
             self.learnt = self.learnt.take().map(|old| {
                 let mut new = Learnt::new(&self.pacing, now);
                 new.health.go_on_from(&old.health);
@@ -241,28 +192,14 @@ impl Pacer {
             });
         }
         self.spares -= usize::from(is_spare);
-        self.last_start = Some((slot.unwrap_or(now), self.attempts));
         if !is_spare {
             self.last_slot = Some(slot.unwrap_or(now));
         }
-        self.pause.take_if(|pause| pause.is_over(now));
-        let Pacing {
-            watches_replies,
-            is_owned,
-            concurrency,
-            ..
-        } = self.pacing;
-        let is_counted = self.counts_all
-            || watches_replies
-            || is_owned
-            || concurrency < usize::MAX
-            || self.pause.is_some();
-        self.in_flight += usize::from(is_counted);
         arrival.record.call_witness(self.answered);
         let attempt = Attempt {
             number: self.attempts,
             began: now,
-            in_flight: self.in_flight,
+            in_flight: others + 1,
             failures: arrival.record.failures,
             is_suspect: arrival.record.is_suspect(),
             suspected_of: Symptom::ALL
@@ -272,8 +209,7 @@ impl Pacer {
             was_spaced: slot.is_some() || is_spare,
             is_probe: self.is_silent(),
             is_retry: arrival.is_retry,
-            is_counted,
-            is_watched: watches_replies,
+            is_watched: self.pacing.watches_replies,
         };
         self.attempts += 1;
         if let Some(learnt) = &mut self.learnt {
@@ -291,60 +227,47 @@ impl Pacer {
         attempt
     }
 
-    /// When an attempt that has done nothing yet may start again, and whether its own start is still good.
-    pub(crate) fn reopening(&self, attempt: &Attempt) -> (Duration, bool) {
-        let slot = self.set_slot().max(self.found_slot());
-        let slot = slot.filter(|_| self.last_start.is_some_and(|it| it.1 != attempt.number));
-        (
-            self.pause.map(Pause::until).max(slot).unwrap_or_default(),
-            slot.is_none(),
-        )
-    }
-
-    /// The same once its batch is ending. A pause would hold up the end, but the set rate still holds.
-    pub(crate) fn reopening_when_closed(&self, attempt: &Attempt) -> (Duration, bool) {
-        let is_overtaken = self.last_start.is_some_and(|it| it.1 != attempt.number);
-        let slot = self.set_slot().filter(|_| is_overtaken);
-        (slot.unwrap_or_default(), slot.is_none())
-    }
-
-    pub(crate) fn restart(&mut self, attempt: &mut Attempt, now: Duration) {
-        (self.last_start, self.last_slot, attempt.began) =
-            (Some((now, attempt.number)), Some(now), now);
+    pub(crate) fn restart(&mut self, now: Duration) {
+        self.last_slot = Some(now);
     }
 
     pub(crate) fn land(&mut self, attempt: &Attempt, now: Duration) {
-        self.in_flight -= 1;
         self.is_first_back |= attempt.number == 0;
         if let Some(learnt) = &mut self.learnt {
             learnt.idle_since = now;
         }
     }
 
-    /// `asked` is the wait that a failure asks for. Returns the new rate, if it was cut.
+    /// `asked` is the wait that a failure asks for.
     pub(crate) fn hear(
         &mut self,
         attempt: &Attempt,
         reply: Reply,
         asked: Option<Duration>,
         now: Duration,
-    ) -> Option<f64> {
-        let has_cut = match reply {
-            Reply::Nothing => false,
+    ) -> News {
+        let (has_cut, wait_for_all) = match reply {
+            Reply::Nothing => (false, None),
             Reply::NotAsked => {
                 self.spares += usize::from(attempt.was_spaced || attempt.is_probe);
-                false
+                (false, None)
             }
-            Reply::Answer => self.hear_answer(attempt, now),
+            Reply::Answer => (self.hear_answer(attempt, now), None),
             Reply::Failure(symptom) => self.hear_failure(attempt, symptom, asked, now),
         };
-        let (is_silent, learnt) = (self.is_silent(), self.learnt.as_mut()?);
-        let is_refused =
-            matches!(reply, Reply::Failure(it) if is_silent || learnt.rate.is_refusal(it));
-        if has_cut || is_refused {
-            learnt.troubled_at = learnt.troubled_at.max(now);
+        let (is_silent, mut cut_to) = (self.is_silent(), None);
+        if let Some(learnt) = &mut self.learnt {
+            let is_refused =
+                matches!(reply, Reply::Failure(it) if is_silent || learnt.rate.is_refusal(it));
+            if has_cut || is_refused {
+                learnt.troubled_at = learnt.troubled_at.max(now);
+            }
+            cut_to = learnt.rate.limit().filter(|_| has_cut);
         }
-        learnt.rate.limit().filter(|_| has_cut)
+        News {
+            cut_to,
+            wait_for_all,
+        }
     }
 
     /// The server has just answered another caller.
@@ -368,14 +291,12 @@ impl Pacer {
         self.patience.idle();
     }
 
-    pub(crate) fn pause(&mut self, wait: Duration, now: Duration) {
-        let pause = Pause::new(wait.min(self.pacing.max_pause), now);
-        if pause.until() > self.pause.map_or(now, |old| old.until().max(now)) {
-            self.pause = Some(pause);
-            self.patience.excuse_until(pause.until());
+    pub(crate) fn paused(&mut self, until: Duration, now: Duration) {
+        if self.paused_until.replace(until) != Some(until) {
+            self.patience.excuse_until(until);
         }
-        if let Some((learnt, pause)) = self.learnt.as_mut().zip(self.pause) {
-            learnt.troubled_at = pause.until().max(now);
+        if let Some(learnt) = &mut self.learnt {
+            learnt.troubled_at = until.max(now);
             learnt.health.paused(learnt.troubled_at.as_secs_f64());
         }
     }
@@ -407,53 +328,53 @@ impl Pacer {
         }
     }
 
+    /// With no answer before them or to come, 403s are no ban.
+    fn is_no_news(&self, symptom: Symptom) -> bool {
+        symptom == Symptom::Forbidden
+            && self.answered.is_none()
+            && self.is_first_back
+            && !self.is_silent()
+    }
+
+    /// Returns whether it cut the rate, and the wait that is everybody's.
     fn hear_failure(
         &mut self,
         attempt: &Attempt,
         symptom: Symptom,
         asked: Option<Duration>,
         now: Duration,
-    ) -> bool {
-        let was_silent = self.is_silent();
-        // With no answer before them or to come, 403s are no ban.
-        if symptom == Symptom::Forbidden
-            && self.answered.is_none()
-            && self.is_first_back
-            && !was_silent
+    ) -> (bool, Option<Duration>) {
+        let (was_silent, is_news) = (self.is_silent(), !self.is_no_news(symptom));
+        self.has_contact |= is_news && (symptom == Symptom::Throttled || asked.is_some());
+        let Some(learnt) = self.learnt.as_mut().filter(|_| is_news) else {
+            return (false, None);
+        };
+        let seconds = now.as_secs_f64();
+        // One that a later attempt overtook stood in no queue.
+        if symptom == Symptom::TimedOut
+            && !attempt.is_suspect
+            && Some(attempt.number) > self.answered
         {
-            return false;
+            learnt.window.timed_out(attempt, seconds);
         }
-        self.has_contact |= symptom == Symptom::Throttled || asked.is_some();
-        let (seconds, mut has_cut) = (now.as_secs_f64(), false);
-        if let Some(learnt) = &mut self.learnt {
-            // One that a later attempt overtook stood in no queue.
-            if symptom == Symptom::TimedOut
-                && !attempt.is_suspect
-                && Some(attempt.number) > self.answered
-            {
-                learnt.window.timed_out(attempt, seconds);
-            }
-            if self.pacing.is_adaptive && !attempt.is_probe {
-                has_cut = learnt.rate.failed(attempt, symptom, self.attempts, seconds);
-            }
-            learnt
-                .health
-                .failed(attempt, symptom, self.answered, seconds);
-            if learnt.health.is_silent() && !was_silent {
-                learnt.rate.fell_silent(symptom);
-            }
-            // Others are refused too, so the wait is everybody's.
-            let for_all =
-                (attempt.is_probe && !attempt.is_suspect).then(|| learnt.health.hear_wait(asked));
-            if let Some(wait) = for_all.flatten().filter(|&it| it <= self.pacing.max_pause) {
-                self.pause(wait, now);
-            }
+        let steers = self.pacing.is_adaptive && !attempt.is_probe;
+        let has_cut = steers && learnt.rate.failed(attempt, symptom, self.attempts, seconds);
+        learnt
+            .health
+            .failed(attempt, symptom, self.answered, seconds);
+        if learnt.health.is_silent() && !was_silent {
+            learnt.rate.fell_silent(symptom);
         }
-        self.spend_patience(attempt, symptom, asked, now);
-        has_cut
+        let for_all =
+            (attempt.is_probe && !attempt.is_suspect).then(|| learnt.health.hear_wait(asked));
+        (
+            has_cut,
+            for_all.flatten().filter(|&it| it <= self.pacing.max_pause),
+        )
     }
 
-    fn spend_patience(
+    /// Call it after `hear`, and after any pause that the failure began.
+    pub(crate) fn spend_patience(
         &mut self,
         attempt: &Attempt,
         symptom: Symptom,
@@ -469,22 +390,20 @@ impl Pacer {
         };
         if !self.pacing.is_owned
             || !is_evidence
+            || self.is_no_news(symptom)
             || !(self.pacing.watches_replies || too_long.is_some())
         {
             return;
         }
-        let between_probes = self
-            .pace(now)
-            .interval
-            .filter(|_| is_silent)
-            .unwrap_or_default();
+        let between_probes = self.interval().max(Some(self.pacing.interval));
+        let between_probes = between_probes.filter(|_| is_silent).unwrap_or_default();
         self.patience
             .failed(attempt, asked, between_probes, self.attempts, now);
         if let Some(wait) = too_long {
             self.patience.asked_too_long(wait);
         }
-        if let Some(pause) = self.pause {
-            self.patience.excuse_until(pause.until());
+        if let Some(until) = self.paused_until {
+            self.patience.excuse_until(until);
         }
         let silence = self
             .patience
@@ -519,13 +438,13 @@ impl Pacer {
     }
 
     /// Not while the rate holds somebody back, which is how it is tested.
-    fn has_expired(&self, now: Duration) -> bool {
+    pub(crate) fn has_expired(&self, in_flight: usize, now: Duration) -> bool {
         let Some(learnt) = &self.learnt else {
             return false;
         };
         let is_unused = match self.found_slot() {
             Some(slot) => now > slot + TIMER_SLACK,
-            None => self.in_flight == 0,
+            None => in_flight == 0,
         };
         let memory = EXPIRY.max(Duration::from_secs_f64(
             20.0 * learnt.rate.latency().unwrap_or_default(),
@@ -544,28 +463,17 @@ impl Pacer {
     }
 
     /// When to stop waiting for room in flight, if there is none.
-    fn room_at(&self) -> Option<Duration> {
-        let learnt = self
-            .adaptive()
-            .filter(|it| self.in_flight >= it.window.size())?;
+    fn room_at(&self, in_flight: usize) -> Option<Duration> {
+        let learnt = self.adaptive().filter(|it| in_flight >= it.window.size())?;
         let wait = ROUND_TRIPS_FOR_ROOM * learnt.rate.latency().unwrap_or(UNKNOWN_ROUND_TRIP);
         Some(self.last_slot? + Duration::from_secs_f64(wait))
     }
 
-    fn set_slot(&self) -> Option<Duration> {
-        Some(
-            self.last_start
-                .filter(|_| !self.pacing.interval.is_zero())?
-                .0
-                + self.pacing.interval,
-        )
-    }
-
-    fn found_slot(&self) -> Option<Duration> {
+    pub(crate) fn found_slot(&self) -> Option<Duration> {
         Some(self.last_slot? + self.found_interval()?)
     }
 
-    fn found_interval(&self) -> Option<Duration> {
+    pub(crate) fn found_interval(&self) -> Option<Duration> {
         Duration::try_from_secs_f64(self.adaptive()?.rate.limit()?.recip()).ok()
     }
 }

@@ -1,10 +1,11 @@
-//! Arithmetic that is handed events and the time. It only decides how fast: no promise rests on it.
+//! What is guessed from replies. It is arithmetic that is handed events and the time.
 //!
-//! `pacer` takes the events, and asks the parts. docs/pacing-rule.md draws their states, and says what each buys.
+//! It can hold an attempt back, and can tell a batch to give up on a server. It cannot let one pass a set limit.
+//!
+//! `guess` takes the events, and asks the parts. docs/pacing-rule.md draws their states, and says what each buys.
 //!
 //! | Part | Question |
 //! |---|---|
-//! | `pause` | Has the server asked for a wait? |
 //! | `health`, `patience` | Has it stopped answering, and for how long? |
 //! | `rate`, with `alarm`, `descent`, `repeats`, `meter` and `growth` | How many attempts a second does it take? |
 //! | `window` | How many at once? |

@@ -7,10 +7,10 @@ use std::time::Duration;
 use futures_util::task::AtomicWaker;
 
 use crate::failure::found::Failure;
+use crate::pace::gate::pacer::Pace;
 use crate::pace::gate::state::Gate;
 use crate::pace::lock::Lock;
 use crate::pace::rule::attempt::{Cause, Record, Reply, Symptom};
-use crate::pace::rule::guess::Pace;
 use crate::pace::scope::seat::{End, Seat};
 
 /// What a job's calls tell whoever runs them.

@@ -1,6 +1,5 @@
 //! The wait before an attempt: for the places around it, for its own, and last for a start.
 
-use std::borrow::Cow;
 use std::task::{Poll, ready};
 use std::time::Duration;
 
@@ -107,14 +106,9 @@ impl Turn {
         let is_granted = match seats {
             // An open gate must cost no allocation.
             [seat] if around == 0 && !seat.has_attempt() => {
-                let mut requests = [seat.request()];
+                let mut requests = [seat.request(false)];
                 let is_granted = ready!(self.applicant.poll(&mut requests, wait));
-                let [
-                    Request {
-                        arrival, attempt, ..
-                    },
-                ] = requests;
-                seat.begin(arrival, attempt);
+                seat.begin(&mut requests[0]);
                 is_granted
             }
             _ => ready!(self.start_at_several(seats, around, wait)),
@@ -140,15 +134,11 @@ impl Turn {
         wait: &mut Wait<'_>,
     ) -> Poll<bool> {
         let is_retry = self.stage == Stage::Retrying;
-        let mut requests = Vec::<Request<'_>>::new();
+        let mut requests = Vec::<Request>::new();
         // Of the seats at one gate, the innermost asks.
         let mut ask = |seat: &mut Seat, has_begun| {
             if !requests.iter().any(|it| it.gate.is(&seat.gate)) {
-                requests.push(Request {
-                    gate: Cow::Owned(seat.gate.clone()),
-                    has_begun,
-                    ..seat.request()
-                });
+                requests.push(seat.request(has_begun));
             }
         };
         for seat in seats.iter_mut().filter(|it| !it.has_attempt()) {
@@ -164,9 +154,8 @@ impl Turn {
             return Poll::Ready(false);
         }
         let mut grant = |seat: &mut Seat| {
-            if let Some(position) = requests.iter().position(|it| it.gate.is(&seat.gate)) {
-                let request = requests.swap_remove(position);
-                seat.begin(request.arrival, request.attempt);
+            if let Some(request) = requests.iter_mut().find(|it| it.gate.is(&seat.gate)) {
+                seat.begin(request);
             }
         };
         for seat in &mut *seats {

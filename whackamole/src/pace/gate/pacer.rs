@@ -1,0 +1,157 @@
+//! A gate opens when both the set limits and the rule allow it. This is where the two meet.
+
+use std::time::Duration;
+
+use crate::pace::limits::ledger::{Ledger, Receipt};
+use crate::pace::rule::attempt::{Arrival, Attempt, Reply};
+use crate::pace::rule::guess::Rule;
+use crate::pace::rule::patience::GiveUp;
+use crate::pace::settings::Pacing;
+
+/// How a gate stands at one moment.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Pace {
+    pub(crate) interval: Option<Duration>,
+    pub(crate) pause: Option<Duration>,
+}
+
+impl Pace {
+    /// In attempts a second.
+    pub(crate) fn rate(self) -> Option<f64> {
+        Some(self.interval?.as_secs_f64().recip())
+    }
+}
+
+/// An attempt in flight.
+pub(crate) struct Start {
+    pub(crate) attempt: Attempt,
+    pub(crate) receipt: Receipt,
+}
+
+pub(crate) struct Pacer {
+    pub(crate) limits: Ledger,
+    pub(crate) rule: Rule,
+    /// Whether somebody goes by its answers, so that every attempt must come back.
+    pub(crate) counts_all: bool,
+    /// The number of the attempt that started last, or started again.
+    latest: u64,
+}
+
+impl Pacer {
+    pub(crate) fn new(pacing: Pacing) -> Self {
+        Self {
+            limits: Ledger::new(pacing),
+            rule: Rule::new(pacing),
+            counts_all: false,
+            latest: 0,
+        }
+    }
+
+    pub(crate) fn pacing(&self) -> &Pacing {
+        &self.rule.pacing
+    }
+
+    pub(crate) fn needs_the_time(&self) -> bool {
+        self.pacing().watches_replies || self.limits.needs_the_time()
+    }
+
+    /// Only once the last attempt in flight has failed too.
+    pub(crate) fn gave_up(&self, is_finished: bool) -> Option<GiveUp> {
+        let may_give_up = self.pacing().is_owned && self.limits.in_flight() == 0;
+        may_give_up.then(|| self.rule.gave_up(is_finished))?
+    }
+
+    pub(crate) fn pace(&self, now: Duration) -> Pace {
+        let has_expired = self.rule.has_expired(self.limits.in_flight(), now);
+        let learnt = self.rule.interval().filter(|_| !has_expired);
+        let pause = self.limits.paused_until().map(|it| it.saturating_sub(now));
+        Pace {
+            interval: learnt
+                .max(Some(self.pacing().interval))
+                .filter(|it| !it.is_zero()),
+            pause: pause.filter(|it| !it.is_zero()),
+        }
+    }
+
+    /// The least time between two starts.
+    pub(crate) fn interval(&self) -> Option<Duration> {
+        let interval = self.rule.found_interval().max(Some(self.pacing().interval));
+        interval.filter(|it| !it.is_zero())
+    }
+
+    /// Whether it holds nothing back, and has learnt nothing.
+    pub(crate) fn is_at_rest(&self, now: Duration) -> bool {
+        self.opening() <= now && self.rule.is_untouched()
+    }
+
+    /// When the next attempt may start.
+    pub(crate) fn opening(&self) -> Duration {
+        // A known quota is a better guide than the climb after a pause.
+        let paused = self.limits.resumption(!self.rule.knows_a_quota());
+        let guessed = self.rule.opening(self.limits.in_flight());
+        paused
+            .max(self.limits.slot())
+            .max(guessed)
+            .unwrap_or_default()
+    }
+
+    /// When the frame around a waiting one may start again, and whether its own start is still good.
+    ///
+    /// Once its batch is ending, only the set rate holds, since a pause would hold up the end.
+    pub(crate) fn reopening(&self, number: u64, is_ending: bool) -> (Duration, bool) {
+        let found = self.rule.found_slot().filter(|_| !is_ending);
+        let slot = self
+            .limits
+            .slot()
+            .max(found)
+            .filter(|_| number != self.latest);
+        let paused = self.limits.paused_until().filter(|_| !is_ending);
+        (paused.max(slot).unwrap_or_default(), slot.is_none())
+    }
+
+    pub(crate) fn start(&mut self, arrival: &mut Arrival, now: Duration) -> Start {
+        let (slot, others) = (self.limits.slot(), self.limits.in_flight());
+        let must_return =
+            self.counts_all || self.pacing().watches_replies || self.pacing().is_owned;
+        let attempt = self.rule.start(arrival, slot, others, now);
+        self.latest = attempt.number;
+        let receipt = self.limits.start(must_return, now);
+        Start { attempt, receipt }
+    }
+
+    pub(crate) fn restart(&mut self, number: u64, now: Duration) {
+        self.limits
+            .restart(std::mem::replace(&mut self.latest, number) == number, now);
+        self.rule.restart(now);
+    }
+
+    pub(crate) fn land(&mut self, start: Start, now: Duration) {
+        self.limits.end(start.receipt);
+        self.rule.land(&start.attempt, now);
+    }
+
+    /// `asked` is the wait that a failure asks for. Returns the new rate, if it was cut.
+    pub(crate) fn hear(
+        &mut self,
+        attempt: &Attempt,
+        reply: Reply,
+        asked: Option<Duration>,
+        now: Duration,
+    ) -> Option<f64> {
+        let news = self.rule.hear(attempt, reply, asked, now);
+        if let Some(wait) = news.wait_for_all {
+            self.pause(wait, now);
+        }
+        if let Reply::Failure(symptom) = reply {
+            self.rule.spend_patience(attempt, symptom, asked, now);
+        }
+        news.cut_to
+    }
+
+    pub(crate) fn pause(&mut self, wait: Duration, now: Duration) {
+        self.limits.pause(wait, now);
+        if let Some(until) = self.limits.paused_until() {
+            self.rule.paused(until, now);
+        }
+    }
+}
