@@ -76,8 +76,6 @@ pub(super) struct LastWord<Item> {
     failing_since: Option<Instant>,
     /// Of those that have ended.
     longest_silence: Duration,
-    /// Whether an input has got past a 403, which shows that they can be a limit.
-    pub(super) lifts_403s: bool,
 }
 
 impl<Item> LastWord<Item> {
@@ -91,7 +89,6 @@ impl<Item> LastWord<Item> {
             last_landing: now,
             failing_since: None,
             longest_silence: Duration::ZERO,
-            lifts_403s: false,
         }
     }
 
@@ -218,11 +215,9 @@ impl<Item> LastWord<Item> {
         alike: &Alike<Item>,
     ) -> Option<(Instant, Duration)> {
         let (since, cap) = (alike.alone_since?, self.gate.longest_silence());
-        let outlasting = NOT_NOW.max(self.longest_silence * 5 / 4);
         let by_symptom = match symptom {
             Symptom::Throttled if self.max_pause.is_some() => cap,
-            Symptom::Throttled => outlasting,
-            Symptom::Forbidden if self.lifts_403s => outlasting,
+            Symptom::Throttled => NOT_NOW.max(self.longest_silence * 5 / 4),
             Symptom::Unavailable | Symptom::Deferred => NOT_NOW,
             _ => (since - self.began).clamp(OTHER_FAULT, NOT_NOW),
         };
