@@ -9,7 +9,9 @@ const MINUTE: Duration = Duration::from_secs(60);
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Pacing {
     pub(crate) concurrency: usize,
-    /// The least time between two attempts. Zero without a set rate.
+    /// Of the set rate. Zero without one.
+    pub(crate) calls: u32,
+    /// The time between two attempts at that rate, rounded up.
     pub(crate) interval: Duration,
     pub(crate) max_pause: Duration,
     /// Whether it notices a server that has stopped answering.
@@ -24,6 +26,7 @@ pub(crate) struct Pacing {
 impl Pacing {
     pub(crate) const OPEN: Self = Self {
         concurrency: usize::MAX,
+        calls: 0,
         interval: Duration::ZERO,
         max_pause: MINUTE,
         watches_replies: false,
@@ -33,7 +36,9 @@ impl Pacing {
     };
 
     pub(crate) fn set_rate(&mut self, calls: u32, per: Duration) {
-        self.interval = (per / calls).min(FOREVER);
+        let interval = (per / calls).min(FOREVER);
+        let is_short = interval.saturating_mul(calls) < per;
+        (self.calls, self.interval) = (calls, interval + Duration::from_nanos(is_short.into()));
     }
 
     pub(crate) fn set_adaptive(&mut self) {

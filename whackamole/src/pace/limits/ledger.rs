@@ -40,7 +40,7 @@ impl Ledger {
 
     pub(crate) fn configure(&mut self, pacing: Pacing) {
         self.pacing = pacing;
-        self.spacing.set(pacing.interval);
+        self.spacing.set(pacing.calls, pacing.interval);
     }
 
     pub(crate) fn needs_the_time(&self) -> bool {

@@ -6,31 +6,54 @@ use std::time::Duration;
 /// could be reached.
 const TIMER_SLACK: Duration = Duration::from_millis(5);
 
+/// Starts come in rounds of `calls`. A start and the one `calls` later have just one end of a round
+/// between them, and there the schedule slips by the most that any start was late. So they are `per` apart.
 #[derive(Default)]
 pub(super) struct Spacing {
+    calls: u32,
     interval: Duration,
     /// When the last start was due.
     last: Option<Duration>,
+    in_round: u32,
+    most_late: Duration,
 }
 
 impl Spacing {
-    pub(super) fn set(&mut self, interval: Duration) {
-        self.interval = interval;
+    pub(super) fn set(&mut self, calls: u32, interval: Duration) {
+        if (calls, interval) != (self.calls, self.interval) {
+            (self.calls, self.interval) = (calls, interval);
+            self.end_round();
+        }
     }
 
     pub(super) fn opening(&self) -> Option<Duration> {
-        Some(self.last.filter(|_| !self.interval.is_zero())? + self.interval)
+        Some(self.last? + self.interval)
     }
 
     pub(super) fn start(&mut self, now: Duration) {
+        if self.calls == 0 {
+            return;
+        }
         let due = self
             .opening()
             .filter(|&it| it <= now && now <= it + TIMER_SLACK);
-        self.last = Some(due.unwrap_or(now));
+        let due = *self.last.insert(due.unwrap_or(now));
+        (self.in_round, self.most_late) = (
+            self.in_round + 1,
+            self.most_late.max(now.saturating_sub(due)),
+        );
+        if self.in_round == self.calls {
+            self.end_round();
+        }
     }
 
     /// The last start was not used until now.
     pub(super) fn postpone(&mut self, now: Duration) {
-        self.last = Some(now);
+        self.last = self.last.map(|it| it.max(now));
+    }
+
+    fn end_round(&mut self) {
+        self.last = self.last.map(|it| it + self.most_late);
+        (self.in_round, self.most_late) = (0, Duration::ZERO);
     }
 }
