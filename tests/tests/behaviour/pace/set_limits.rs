@@ -45,3 +45,27 @@ async fn no_span_has_more_starts_than_the_rate_though_callers_come_a_little_late
         assert_rate_held(starts, calls as usize, per);
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_stopped_batch_keeps_its_rate_for_calls_that_join_a_waiting_request_and_a_retry() {
+    #[retrying(attempts = 2, delay = 1000s, max_delay = 1000s)]
+    async fn backs_off() -> reqwest::Result<u16> {
+        answer(503)
+    }
+
+    let gates = Vec::from_iter((0..16).map(|_| Gate::new().rate(1, 20 * SECOND)));
+    join_all(gates.iter().map(start)).await;
+    let batch = Batch::new(&gates)
+        .rate(2, SECOND)
+        .stop_on(sleep(10 * SECOND));
+
+    let report = batch
+        .run(async |gate| tokio::join!(start(gate), backs_off()).0.map(Some))
+        .await;
+
+    let starts = report.iter().filter_map(|it| match it.1 {
+        whackamole::Outcome::Succeeded(start) => Some(start),
+        _ => None,
+    });
+    assert_rate_held(starts.collect(), 2, SECOND);
+}
