@@ -34,8 +34,7 @@ impl Attempts {
         result: Result<T, E>,
     ) -> Option<E> {
         let mut again = Again::new(wait, self.time_left());
-        hold::rest_while_blocked();
-        let goes_ahead = wait::on_thread(|wait| gated.poll_again(&mut again, wait));
+        let goes_ahead = hold::resting(move |wait| gated.poll_again(&mut again, wait));
         self.after_wait(result.err().filter(|_| !goes_ahead))
     }
 }

@@ -69,3 +69,60 @@ async fn a_stopped_batch_keeps_its_rate_for_calls_that_join_a_waiting_request_an
     });
     assert_rate_held(starts.collect(), 2, SECOND);
 }
+
+/// Counts those that run at once.
+#[derive(Default)]
+struct Crowd(Mutex<(usize, usize)>);
+
+impl Crowd {
+    fn enter(&self) {
+        let mut counts = self.0.lock().unwrap();
+        *counts = (counts.0 + 1, counts.1.max(counts.0 + 1));
+    }
+
+    fn leave(&self) {
+        self.0.lock().unwrap().0 -= 1;
+    }
+
+    fn most(&self) -> usize {
+        self.0.lock().unwrap().1
+    }
+
+    fn block(&self, time: Duration) {
+        self.enter();
+        std::thread::sleep(time);
+        self.leave();
+    }
+
+    #[retrying(attempts = 1, gate = gate)]
+    async fn stay(&self, gate: &Gate, time: Duration) -> reqwest::Result<()> {
+        self.enter();
+        sleep(time).await;
+        self.leave();
+        Ok(())
+    }
+}
+
+#[test]
+fn a_thread_whose_retry_ends_at_its_deadline_has_its_place_again_before_it_goes_on() {
+    #[retrying(delay = 1ms, deadline = 3ms)]
+    fn fail() -> reqwest::Result<u16> {
+        answer(503)
+    }
+
+    #[retrying(attempts = 1, gate = gate)]
+    fn work(gate: &Gate, crowd: &Crowd) -> reqwest::Result<()> {
+        let _ = fail();
+        crowd.block(4 * MS);
+        Ok(())
+    }
+
+    let (gate, crowd) = (Gate::new().concurrency(1), Crowd::default());
+    std::thread::scope(|threads| {
+        for _ in 0..4 {
+            threads.spawn(|| (0..250).try_for_each(|_| work(&gate, &crowd)));
+        }
+    });
+
+    assert_eq!(crowd.most(), 1);
+}

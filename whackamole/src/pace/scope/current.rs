@@ -96,6 +96,5 @@ pub(crate) fn turn_to_retry_blocking(
     time_left: Option<Duration>,
 ) -> Option<impl FnOnce() -> bool> {
     let mut again = (!stack::is_empty()).then(|| Again::new(backoff, time_left))?;
-    hold::rest_while_blocked();
-    Some(move || wait::on_thread(|wait| again.poll(None, wait)))
+    Some(move || hold::resting(move |wait| again.poll(None, wait)))
 }

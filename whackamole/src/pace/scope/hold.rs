@@ -12,7 +12,7 @@ use std::task::{Context, Poll, Wake, Waker, ready};
 use crate::pace::gate::places::Claim;
 use crate::pace::gate::state::Gate;
 use crate::pace::lock::Held;
-use crate::pace::wait::{Timer, Wait};
+use crate::pace::wait::{self, Timer, Wait};
 
 thread_local! {
     /// The holds around the running code, outermost first.
@@ -195,13 +195,17 @@ pub(crate) fn quiet_waker(waker: &Waker, need: Need) -> Waker {
     quiet.map_or_else(|| waker.clone(), Waker::from)
 }
 
-/// A thread that sleeps does nothing else in the frames that it blocks.
-pub(crate) fn rest_while_blocked() {
+/// Blocks the thread, which does nothing else in its frames meanwhile, so their places rest. It has
+/// them again however the wait ends, since what follows cannot be held back.
+pub(crate) fn resting<T>(step: impl FnMut(&mut Wait<'_>) -> Poll<T>) -> T {
     with_entered(|entered| {
         for it in entered.iter().rev().take_while(|it| it.counted.is_none()) {
             it.gate.release_place(&it.claim);
         }
     });
+    let ended = wait::on_thread(step);
+    wait::on_thread(retake_all);
+    ended
 }
 
 /// Takes back the places around the running code, outermost first.
