@@ -126,3 +126,40 @@ fn a_thread_whose_retry_ends_at_its_deadline_has_its_place_again_before_it_goes_
 
     assert_eq!(crowd.most(), 1);
 }
+
+#[tokio::test(start_paused = true)]
+async fn those_in_line_obey_a_concurrency_that_is_set_later() {
+    let (gate, crowd) = (Gate::new().rate(50, SECOND), Crowd::default());
+    start(&gate).await.unwrap();
+
+    let callers = join_all((0..200).map(|_| crowd.stay(&gate, SECOND / 2)));
+    tokio::join!(callers, async {
+        sleep(MS).await;
+        let _ = gate.clone().concurrency(2);
+    });
+
+    assert_eq!(crowd.most(), 2);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_change_of_one_setting_erases_nothing_else() {
+    #[retrying(attempts = 1, gate = gate)]
+    async fn call(gate: &Gate, status: u16) -> reqwest::Result<u16> {
+        sleep(SECOND / 10).await;
+        answer(status)
+    }
+
+    let gate = Gate::new().adaptive();
+    for status in [200, 200, 200, 429, 200] {
+        let _ = call(&gate, status).await;
+    }
+    let found = gate.current_rate().unwrap();
+
+    let gate = gate
+        .max_pause(SECOND)
+        .concurrency(50)
+        .rate(1000, SECOND)
+        .adaptive();
+
+    assert_eq!(gate.current_rate(), Some(found));
+}

@@ -14,7 +14,7 @@ impl Default for Gate {
 impl Gate {
     /// A gate that only obeys the waits that a server asks for.
     ///
-    /// The settings belong to the gate, not to one handle. Make them before its first use.
+    /// The settings belong to the gate, not to one handle. They can change while it is in use.
     pub fn new() -> Self {
         Self::with(Pacing::OPEN)
     }

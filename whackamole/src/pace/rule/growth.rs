@@ -21,7 +21,7 @@ const AFTER_A_BAN: (f64, f64) = (0.8, 1.1);
 
 pub(crate) struct Growth {
     /// The set rate.
-    ceiling: f64,
+    pub(super) ceiling: f64,
     period_answers: f64,
     last_threshold: f64,
     has_been_banned: bool,
@@ -43,10 +43,6 @@ impl Growth {
             has_been_banned: false,
             ban: None,
         }
-    }
-
-    pub(crate) fn ceiling(&self) -> f64 {
-        self.ceiling
     }
 
     pub(crate) fn refused_at(&mut self, threshold: f64) {

@@ -97,16 +97,17 @@ impl Rule {
     }
 
     pub(crate) fn configure(&mut self, pacing: Pacing, now: Duration) {
-        (self.pacing, self.learnt) = (
-            pacing,
-            pacing.watches_replies.then(|| Learnt::new(&pacing, now)),
-        );
+        self.pacing = pacing;
+        match self.learnt.as_mut().filter(|_| self.attempts > 0) {
+            Some(learnt) => learnt.rate.configure(&pacing),
+            None => self.learnt = pacing.watches_replies.then(|| Learnt::new(&pacing, now)),
+        }
     }
 
     /// What it took for answers were none.
     pub(crate) fn forget(&mut self, now: Duration) {
         if self.answered.take().is_some() {
-            self.configure(self.pacing, now);
+            self.learnt = self.learnt.take().map(|_| Learnt::new(&self.pacing, now));
         }
     }
 

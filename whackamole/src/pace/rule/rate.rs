@@ -100,6 +100,12 @@ impl Rate {
         }
     }
 
+    #[expect(clippy::cast_precision_loss, reason = "a rate needs no more")]
+    pub(super) fn configure(&mut self, pacing: &Pacing) {
+        self.concurrency = pacing.concurrency as f64;
+        self.growth.ceiling = pacing.interval.as_secs_f64().recip();
+    }
+
     pub(super) fn limit(&self) -> Option<f64> {
         match self.state {
             State::Open => None,
@@ -252,7 +258,7 @@ impl Rate {
             threshold = threshold.max(self.blind());
         }
         self.alarm.take_for_the_refusal(blackout.symptom);
-        self.per_second = (CUT.0 * threshold).max(average).min(self.growth.ceiling());
+        self.per_second = (CUT.0 * threshold).max(average).min(self.growth.ceiling);
         self.growth.refused_at(threshold);
         self.start_round(State::Avoidance { threshold }, next);
     }
@@ -372,7 +378,7 @@ impl Rate {
             (None, Some(_)) if failure.is_some() && self.per_second > 0.0 => self.per_second,
             (None, Some(_)) => CUT.0 * self.meter.goodput(cut.symptom) / clear,
         };
-        self.per_second = rate.max(self.least()).min(CUT.0 * self.growth.ceiling());
+        self.per_second = rate.max(self.least()).min(CUT.0 * self.growth.ceiling);
     }
 
     fn after(&mut self, cut: Cut) -> State {
