@@ -163,3 +163,21 @@ async fn a_change_of_one_setting_erases_nothing_else() {
 
     assert_eq!(gate.current_rate(), Some(found));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_place_that_is_lent_is_not_given_to_the_next_in_line() {
+    #[retrying(attempts = 1, gate = gate)]
+    async fn lend(gate: &Gate, crowd: &'static Crowd) -> reqwest::Result<impl Future + use<>> {
+        let gate = gate.clone();
+        let mut inner = Box::pin(async move { crowd.stay(&gate, SECOND / 2).await });
+        assert!(futures_util::poll!(&mut inner).is_pending());
+        Ok(inner)
+    }
+
+    let (gate, crowd) = (Gate::new().concurrency(1), &*Box::leak(Box::default()));
+
+    let borrower = lend(&gate, crowd).await.unwrap();
+    let _ = tokio::join!(crowd.stay(&gate, SECOND), borrower);
+
+    assert_eq!(crowd.most(), 1);
+}

@@ -1,5 +1,6 @@
 //! A gate's concurrency: who has a place, who has lent theirs, and who waits for one.
 
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
@@ -167,30 +168,29 @@ impl Places {
 
     pub(super) fn release(&mut self, claim: &Arc<Claim>, now: Duration) {
         self.leave_lines(claim, now);
-        let Some(place) = self.held.get_mut(&claim.frame) else {
-            return;
-        };
-        place.claims.retain(|it| !Arc::ptr_eq(it, claim));
-        if !place.claims.is_empty() {
-            return;
+        if let Some(place) = self.held.get_mut(&claim.frame) {
+            place.claims.retain(|it| !Arc::ptr_eq(it, claim));
+            self.free_if_unused(claim.frame, now);
         }
-        let line = match self
-            .held
-            .remove(&claim.frame)
-            .and_then(|it| it.borrowed_from)
-        {
-            Some(lender) => {
-                self.lent.remove(&lender);
-                self.borrowers.get_mut(&lender)
+    }
+
+    /// A place that is lent stays taken until it comes back.
+    fn free_if_unused(&mut self, frame: Ticket, now: Duration) {
+        let place = match self.held.entry(frame) {
+            Entry::Occupied(it) if it.get().claims.is_empty() && !self.lent.contains(&frame) => {
+                it.remove()
             }
-            None => {
-                self.taken -= 1;
-                Some(&mut self.line)
-            }
+            _ => return,
         };
-        if let Some(line) = line {
+        let Some(lender) = place.borrowed_from else {
+            self.taken -= 1;
+            return self.line.notify(now);
+        };
+        self.lent.remove(&lender);
+        if let Some(line) = self.borrowers.get_mut(&lender) {
             line.notify(now);
         }
+        self.free_if_unused(lender, now);
     }
 
     fn lender_of(&self, claim: &Claim) -> Option<Ticket> {
