@@ -181,3 +181,27 @@ async fn a_place_that_is_lent_is_not_given_to_the_next_in_line() {
 
     assert_eq!(crowd.most(), 1);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_future_that_wakes_the_waker_that_it_replaces_does_not_spin_in_its_place() {
+    #[retrying(attempts = 1, gate = gate)]
+    async fn polls(gate: &Gate) -> reqwest::Result<u32> {
+        let (mut timer, mut polls) = (Box::pin(sleep(SECOND)), 0);
+        let mut kept = None::<std::task::Waker>;
+        let wanting = std::future::poll_fn(|cx| {
+            polls += 1;
+            assert!(polls < 100, "it spins");
+            if let Some(old) = kept
+                .replace(cx.waker().clone())
+                .filter(|it| !it.will_wake(cx.waker()))
+            {
+                old.wake();
+            }
+            timer.as_mut().poll(cx)
+        });
+        tokio::join!(wanting, sleep(MS));
+        Ok(polls)
+    }
+
+    assert!(polls(&Gate::new().concurrency(1)).await.unwrap() < 10);
+}

@@ -48,6 +48,8 @@ pub(crate) struct Hold {
     claim: Arc<Claim>,
     /// Whether the body is in nothing but waits that have a `Need`, and so may be polled without the place.
     is_quiet: bool,
+    /// The waker of the last poll, if the body was woken during it.
+    waker: Option<Arc<Counted>>,
     timer: Timer,
 }
 
@@ -83,6 +85,7 @@ impl Hold {
             gate: gate.clone(),
             claim,
             is_quiet: false,
+            waker: None,
             timer: Timer::default(),
         }
     }
@@ -128,8 +131,9 @@ impl Hold {
             ready!(taken);
         }
         self.claim.passes_wakes_to(cx.waker());
-        // A new one each time, so that what an earlier poll left behind is not counted.
-        let counted = Arc::new(Counted(self.claim.clone()));
+        // A new one leaves out what earlier polls left behind. But some code wakes the waker that it
+        // replaces, and would spin on new ones.
+        let counted = (self.waker.take()).unwrap_or_else(|| Arc::new(Counted(self.claim.clone())));
         let waker = Waker::from(counted.clone());
         let (polled, need) = self.entered(Some(waker.data().addr()), || {
             body(&mut Context::from_waker(&waker))
@@ -138,6 +142,7 @@ impl Hold {
         let was_woken = self.claim.yields();
         let need =
             need.filter(|_| polled.is_pending() && !was_woken && Arc::strong_count(&counted) == 1);
+        self.waker = was_woken.then_some(counted);
         match (need, std::mem::replace(&mut self.is_quiet, need.is_some())) {
             (Some(need), _) => {
                 self.claim.passes_wakes_to(&quiet_waker(cx.waker(), need));
