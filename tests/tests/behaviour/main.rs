@@ -21,6 +21,7 @@ mod pace {
     mod pause;
     mod races;
     pub mod script;
+    mod service;
     mod set_limits;
     mod shared;
     mod stop;

@@ -81,13 +81,13 @@ impl Pacer {
 
     /// Whether it holds nothing back, and has learnt nothing.
     pub(crate) fn is_at_rest(&self, now: Duration) -> bool {
-        self.opening() <= now && self.rule.is_untouched()
+        self.opening(None) <= now && self.rule.is_untouched()
     }
 
-    /// When the next attempt may start.
-    pub(crate) fn opening(&self) -> Duration {
+    /// When the next attempt may start. `arrived` is when a caller began to wait.
+    pub(crate) fn opening(&self, arrived: Option<Duration>) -> Duration {
         // A known quota is a better guide than the climb after a pause.
-        let paused = self.limits.resumption(!self.rule.knows_a_quota());
+        let paused = self.limits.resumption(!self.rule.knows_a_quota(), arrived);
         let guessed = self.rule.opening(self.limits.in_flight());
         paused
             .max(self.limits.slot())
@@ -98,14 +98,22 @@ impl Pacer {
     /// When the frame around a waiting one may start again, and whether its own start is still good.
     ///
     /// Once its batch is ending, only the set rate holds, since a pause would hold up the end.
-    pub(crate) fn reopening(&self, number: u64, is_ending: bool) -> (Duration, bool) {
+    pub(crate) fn reopening(
+        &self,
+        number: u64,
+        arrived: Option<Duration>,
+        is_ending: bool,
+    ) -> (Duration, bool) {
         let found = self.rule.found_slot().filter(|_| !is_ending);
         let slot = self
             .limits
             .slot()
             .max(found)
             .filter(|_| number != self.latest);
-        let paused = self.limits.paused_until().filter(|_| !is_ending);
+        let paused = self
+            .limits
+            .resumption(false, arrived)
+            .filter(|_| !is_ending);
         (paused.max(slot).unwrap_or_default(), slot.is_none())
     }
 
@@ -150,7 +158,21 @@ impl Pacer {
 
     pub(crate) fn pause(&mut self, wait: Duration, now: Duration) {
         self.limits.pause(wait, now);
-        if let Some(until) = self.limits.paused_until() {
+        self.tell_of_pause(now);
+    }
+
+    /// A fault asks for a wait. A batch's own gate has no other callers to spare.
+    pub(crate) fn defer(&mut self, wait: Duration, is_new_caller: bool, now: Duration) {
+        if self.pacing().is_owned {
+            self.limits.pause(wait, now);
+        } else {
+            self.limits.defer(wait, is_new_caller, now);
+        }
+        self.tell_of_pause(now);
+    }
+
+    fn tell_of_pause(&mut self, now: Duration) {
+        if let Some(until) = self.limits.paused_until().filter(|&it| it >= now) {
             self.rule.paused(until, now);
         }
     }

@@ -30,6 +30,8 @@ pub struct Gate(Arc<Inner>);
 struct Inner {
     state: Lock<State>,
     has_places: AtomicBool,
+    /// Only the first answer after an asked wait matters to the pauses, so the rest need no lock.
+    wants_an_answer: AtomicBool,
 }
 
 pub(super) struct State {
@@ -89,6 +91,7 @@ impl Gate {
         Self(Arc::new(Inner {
             state: Lock::new(state),
             has_places: AtomicBool::new(false),
+            wants_an_answer: AtomicBool::new(!pacing.is_owned),
         }))
     }
 
@@ -168,7 +171,7 @@ impl Gate {
         if state.refuses() {
             Duration::ZERO
         } else {
-            state.pacer.opening().saturating_sub(now)
+            state.pacer.opening(None).saturating_sub(now)
         }
     }
 
@@ -203,6 +206,7 @@ impl Gate {
             pacer.rule.state_name(),
             pacer.pace(now).pause.unwrap_or_default(),
         );
+        self.0.wants_an_answer.fetch_or(is_timed, Relaxed);
         let cut = event(pacer, now);
         let (is_owned, after, pace) = (
             pacer.pacing().is_owned,
@@ -227,10 +231,30 @@ impl Gate {
 
     /// Returns the pace, if that began a pause.
     pub(crate) fn pause_for(&self, wait: Duration) -> Option<Pace> {
+        self.hear_wait(|pacer, now| pacer.pause(wait, now))
+    }
+
+    /// The same for a wait that may concern one id alone.
+    pub(crate) fn defer_for(&self, wait: Duration, is_new_caller: bool) -> Option<Pace> {
+        self.hear_wait(|pacer, now| pacer.defer(wait, is_new_caller, now))
+    }
+
+    fn hear_wait(&self, event: impl FnOnce(&mut Pacer, Duration)) -> Option<Pace> {
         self.tell(true, |pacer, now| {
-            pacer.pause(wait, now);
+            event(pacer, now);
             None
         })
+    }
+
+    #[inline]
+    pub(crate) fn hear_answer(&self) {
+        if self.0.wants_an_answer.load(Relaxed) {
+            self.tell(false, |pacer, _| {
+                self.0.wants_an_answer.store(false, Relaxed);
+                pacer.limits.hear_answer();
+                None
+            });
+        }
     }
 
     /// The number that the next attempt will get.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::pace::limits::pause::Pause;
+use crate::pace::limits::pause::Pauses;
 use crate::pace::limits::spacing::Spacing;
 use crate::pace::settings::Pacing;
 
@@ -22,7 +22,7 @@ impl Receipt {
 pub(crate) struct Ledger {
     pacing: Pacing,
     spacing: Spacing,
-    pause: Option<Pause>,
+    pauses: Pauses,
     in_flight: usize,
 }
 
@@ -31,7 +31,7 @@ impl Ledger {
         let mut ledger = Self {
             pacing,
             spacing: Spacing::default(),
-            pause: None,
+            pauses: Pauses::default(),
             in_flight: 0,
         };
         ledger.configure(pacing);
@@ -44,7 +44,7 @@ impl Ledger {
     }
 
     pub(crate) fn needs_the_time(&self) -> bool {
-        self.pause.is_some() || !self.pacing.interval.is_zero()
+        self.paused_until().is_some() || !self.pacing.interval.is_zero()
     }
 
     pub(crate) fn in_flight(&self) -> usize {
@@ -57,21 +57,27 @@ impl Ledger {
     }
 
     pub(crate) fn paused_until(&self) -> Option<Duration> {
-        self.pause.map(Pause::until)
+        self.pauses.until()
     }
 
-    /// When a pause lets the next attempt go. With `climbs`, callers come back from it one by one.
-    pub(crate) fn resumption(&self, climbs: bool) -> Option<Duration> {
+    /// When a pause lets a caller go. With `climbs`, callers come back from it one by one.
+    ///
+    /// Pauses with no answer between them hold a caller that `arrived` for `max_pause` in all.
+    pub(crate) fn resumption(&self, climbs: bool, arrived: Option<Duration>) -> Option<Duration> {
         let climbed = self.in_flight * usize::from(climbs);
-        Some(self.pause?.opens_at(climbed, self.pacing.concurrency))
+        let opening = self.pauses.opening(climbed, self.pacing.concurrency)?;
+        let held_since = arrived.and_then(|it| self.pauses.holding_since(it));
+        Some(held_since.map_or(opening, |it| {
+            opening.min(it.saturating_add(self.pacing.max_pause))
+        }))
     }
 
     /// With `must_return`, the attempt counts as in flight even if no limit needs that.
     pub(crate) fn start(&mut self, must_return: bool, now: Duration) -> Receipt {
         self.spacing.start(now);
-        self.pause.take_if(|pause| pause.is_over(now));
+        self.pauses.forget_if_over(now);
         let is_counted =
-            must_return || self.pacing.concurrency < usize::MAX || self.pause.is_some();
+            must_return || self.pacing.concurrency < usize::MAX || self.paused_until().is_some();
         self.in_flight += usize::from(is_counted);
         Receipt { is_counted }
     }
@@ -91,15 +97,20 @@ impl Ledger {
     }
 
     pub(crate) fn pause(&mut self, wait: Duration, now: Duration) {
-        let pause = Pause::new(wait.min(self.pacing.max_pause), now);
-        if Some(pause.until()) > self.paused_until().max(Some(now)) {
-            self.pause = Some(pause);
-        }
+        self.pauses.begin(wait.min(self.pacing.max_pause), now);
+    }
+
+    /// Pauses only if others are refused too, or nobody is answered.
+    pub(crate) fn defer(&mut self, wait: Duration, is_new_caller: bool, now: Duration) {
+        self.pauses
+            .defer(wait.min(self.pacing.max_pause), is_new_caller, now);
+    }
+
+    pub(crate) fn hear_answer(&mut self) {
+        self.pauses.hear_answer();
     }
 
     pub(crate) fn hear_of_line(&mut self, waiting: usize) {
-        if let Some(pause) = &mut self.pause {
-            pause.hear_of(self.in_flight + waiting);
-        }
+        self.pauses.hear_of(self.in_flight + waiting);
     }
 }

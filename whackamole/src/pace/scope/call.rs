@@ -134,26 +134,28 @@ impl Call {
     pub(super) fn tell(&self, event: impl Fn(&mut Seat) -> Option<Pace>) {
         let mut state = self.state.lock();
         let paused = event(&mut state.seats.own);
+        // It hears the same, and judges for itself. Under `requeue` it relies on the batch for that.
+        let is_left_to_the_batch = state.seats.own.arrival.can_wait;
         if let Some(shared) = &mut state.seats.shared {
             event(shared);
         }
         drop(state);
         if let Some(pace) = paused {
-            self.spread(pace);
+            self.spread(pace, is_left_to_the_batch);
         }
     }
 
-    fn spread(&self, pace: Pace) {
+    fn spread(&self, pace: Pace, to_the_shared_gate: bool) {
         let wait = pace.pause.unwrap_or_default();
         *self.job.new_pause.lock() = Some(pace);
         self.job.runner.wake();
         let shared = (self.state.lock().seats.shared.as_ref()).map(|it| it.gate.clone());
-        if let Some(gate) = shared {
+        if let Some(gate) = shared.filter(|_| to_the_shared_gate) {
             gate.pause_for(wait);
         }
         if let Some(parent) = &self.job.parent {
             if let Some(pace) = parent.gate.pause_for(wait) {
-                parent.spread(pace);
+                parent.spread(pace, true);
             }
         }
     }
@@ -253,7 +255,7 @@ impl Call {
         };
         drop(state);
         if let Some(pace) = paused {
-            self.spread(pace);
+            self.spread(pace, true);
         }
         finished
     }

@@ -65,6 +65,9 @@ impl Turn {
             }
             _ => self.start(seats, wait),
         };
+        if polled.is_pending() {
+            self.applicant.since.get_or_insert_with(|| wait.now());
+        }
         if polled.is_pending() && self.stage == Stage::Arriving {
             self.stage = Stage::Delayed;
             // A start is never held.
@@ -77,6 +80,7 @@ impl Turn {
 
     /// It has nothing to start for now, and keeps its ticket.
     pub(crate) fn step_aside(&mut self) {
+        self.applicant.since = None;
         self.applicant.leave();
     }
 
