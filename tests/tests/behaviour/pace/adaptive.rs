@@ -272,3 +272,45 @@ async fn a_window_with_no_header_loses_nothing() {
             .await;
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_quota_whose_replies_overtake_each_other_is_refused_once_a_window_at_most() {
+    use tokio::time::{Instant, sleep};
+
+    #[whackamole::whackamole(raise = [401], retry(attempts = 5))]
+    async fn get(
+        api: &std::cell::RefCell<pushback::Api>,
+        start: Instant,
+    ) -> whackamole::Result<u16> {
+        let answer = api
+            .borrow_mut()
+            .answer(0, start.elapsed().as_secs_f64(), 0.0);
+        sleep(std::time::Duration::from_millis(fastrand::u64(20..120))).await;
+        let headers = Vec::from_iter(answer.headers.iter().map(|it| (it.0, &*it.1)));
+        whackamole_tests::checked(answer.status, &headers).await
+    }
+
+    for seed in 0..40 {
+        fastrand::seed(seed);
+        let (requests, windows) = (fastrand::u32(20..60), 10);
+        let api = pushback::Api::new(
+            pushback::Rule::Quota {
+                requests,
+                window: 10.0,
+            },
+            0,
+        )
+        .into();
+        let start = Instant::now();
+
+        let batch = whackamole::Batch::new(0..requests * windows).adaptive();
+        let report = batch.run(|_| get(&api, start)).await;
+
+        assert_eq!(report.counts().suppressed(), 0);
+        assert!(
+            report.throttled() <= windows.into(),
+            "seed {seed}: {}",
+            report.throttled()
+        );
+    }
+}

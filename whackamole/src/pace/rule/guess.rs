@@ -281,9 +281,11 @@ impl Rule {
         (self.answered, self.has_contact) = (self.answered.or(Some(0)), true);
     }
 
-    pub(crate) fn hear_quota(&mut self, left: usize) {
+    pub(crate) fn hear_quota(&mut self, left: usize, attempt: &Attempt) {
         if let Some(learnt) = &mut self.learnt {
-            learnt.window.hear_quota(left);
+            learnt
+                .window
+                .hear_quota(left, attempt.number, self.attempts);
         }
     }
 

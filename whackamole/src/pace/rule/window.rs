@@ -19,6 +19,8 @@ pub(crate) struct Window {
     last: Option<(f64, f64)>,
     /// What the last reply said was left of a quota, and the most that any did.
     quota: Option<(usize, usize)>,
+    /// The first attempt that started after that was heard.
+    newer_from: u64,
 }
 
 impl Window {
@@ -30,6 +32,7 @@ impl Window {
             last: None,
             answered_at: 0.0,
             quota: None,
+            newer_from: 0,
         }
     }
 
@@ -45,9 +48,18 @@ impl Window {
     }
 
     /// No more is sent than a quota has left. A spent one is whole after its pause.
-    pub(super) fn hear_quota(&mut self, left: usize) {
-        let most = self.quota.map_or(left, |(_, most)| most.max(left));
-        self.quota = Some((if left == 0 { most } else { left }, most));
+    ///
+    /// Replies overtake each other, so only an attempt that started later can show that more is left.
+    /// `next` is the number that the next attempt will get.
+    pub(super) fn hear_quota(&mut self, left: usize, attempt: u64, next: u64) {
+        let (known, most) = self.quota.unwrap_or((left, left));
+        if left < known || attempt >= self.newer_from {
+            let most = most.max(left);
+            (self.quota, self.newer_from) =
+                (Some((if left == 0 { most } else { left }, most)), next);
+        } else {
+            self.quota = Some((known, most.max(left)));
+        }
     }
 
     pub(super) fn knows_a_quota(&self) -> bool {
