@@ -7,15 +7,15 @@ use tokio::time::Instant;
 use crate::pace::gate::state::Gate;
 use crate::pace::scope::call::Seats;
 use crate::pace::scope::hold::Hold;
+use crate::pace::scope::passage::Passage;
 use crate::pace::scope::seat::Seat;
-use crate::pace::scope::turn::Turn;
 use crate::pace::wait::Wait;
 
 /// The seat and the turn of a lane's next input. Dropping it in a panic closes the gate, so that no
 /// thread goes on retrying.
 pub(crate) struct Door {
     pub(crate) seat: Seat,
-    pub(crate) turn: Turn,
+    pub(crate) passage: Passage,
 }
 
 impl Drop for Door {
@@ -26,6 +26,10 @@ impl Drop for Door {
     }
 }
 
+#[expect(
+    clippy::large_enum_variant,
+    reason = "a box would cost each call an allocation"
+)]
 pub(crate) enum Admission {
     Granted(Seats, Option<Hold>),
     /// The lane waits until then, or until it is woken.
@@ -58,24 +62,24 @@ impl Entrance {
         lane: &mut Wait<'_>,
         batch: &mut Wait<'_>,
     ) -> Admission {
-        let Door { seat: own, turn } = door;
+        let Door { seat: own, passage } = door;
         let mut shared = self.shared.clone().map(|gate| Box::new(Seat::new(gate)));
         let polled = match &mut shared {
-            None => turn.poll(&mut [own], None, lane),
+            None => passage.poll(&mut [own], None, lane),
             Some(shared) => {
                 // A lane that its own gate holds back must not keep the others from the shared one,
                 // nor keep the batch from reading the inputs that its probes are drawn from.
                 let waits_apart = self.has_lanes || own.gate.is_silent();
                 let opens_in = waits_apart.then(|| own.gate.opens_in(lane));
                 if let Some(opens_in) = opens_in.filter(|it| !it.is_zero()) {
-                    turn.step_aside();
+                    passage.step_aside();
                     lane.at_most(opens_in);
                     return Admission::LaneWaits(lane.until);
                 }
                 shared.arrival = own.arrival;
                 shared.inherit(own.arrival.record);
                 self.hold = self.hold.take().or_else(|| Hold::new(&shared.gate));
-                turn.poll(&mut [own, shared], self.hold.as_ref(), batch)
+                passage.poll(&mut [own, shared], self.hold.as_ref(), batch)
             }
         };
         match polled {
@@ -83,7 +87,7 @@ impl Entrance {
             Poll::Pending => Admission::LaneWaits(lane.until),
             Poll::Ready(false) => Admission::Refused,
             Poll::Ready(true) => {
-                *turn = Turn::default();
+                *passage = Passage::default();
                 let own = std::mem::replace(own, Seat::new(own.gate.clone()));
                 Admission::Granted(Seats { own, shared }, self.hold.take())
             }

@@ -12,8 +12,8 @@ use crate::pace::gate::state::Gate;
 use crate::pace::rule::attempt::Arrival;
 use crate::pace::scope::call::{Seats, Suppressed, Verdict};
 use crate::pace::scope::hold::Hold;
+use crate::pace::scope::passage::Passage;
 use crate::pace::scope::seat::Seat;
-use crate::pace::scope::turn::Turn;
 use crate::pace::settings::Pacing;
 
 /// What all the lanes of a batch have in common.
@@ -72,7 +72,7 @@ impl<Item> Lane<Item> {
             }),
             door: Door {
                 seat: Seat::new(gate),
-                turn: Turn::default(),
+                passage: Passage::default(),
             },
             fresh: VecDeque::new(),
             witness: None,
@@ -136,7 +136,7 @@ impl<Item> Lane<Item> {
             None => Choice::Later(None),
         };
         let Choice::Now(pick) = choice else {
-            self.door.turn.step_aside();
+            self.door.passage.step_aside();
             return if let Choice::Later(due) = choice {
                 Next::Later(due)
             } else {
@@ -186,7 +186,7 @@ impl<Item> Lane<Item> {
     }
 
     pub(crate) fn drain_into(&mut self, abandoned: &mut VecDeque<Input<Item>>) {
-        self.door.turn.step_aside();
+        self.door.passage.step_aside();
         abandoned.extend(std::mem::take(&mut self.fresh));
         abandoned.extend(self.requeue.iter_mut().flat_map(|it| it.drain()));
     }

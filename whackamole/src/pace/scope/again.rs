@@ -10,13 +10,13 @@ use tokio::time::Instant;
 use crate::pace::gate::line::Ticket;
 use crate::pace::scope::call::{Call, Stoppable};
 use crate::pace::scope::hold::{self, Hold, Need};
+use crate::pace::scope::passage::Passage;
 use crate::pace::scope::seat::{End, Seat};
 use crate::pace::scope::stack;
-use crate::pace::scope::turn::Turn;
 use crate::pace::wait::{FOREVER, Wait};
 
 pub(crate) struct Again {
-    turn: Turn,
+    passage: Passage,
     call: Option<InCall>,
     arrives: Instant,
     deadline: Option<Instant>,
@@ -40,7 +40,7 @@ impl Again {
             .inspect(|it| it.tell(|seat| seat.end(End::AsHeard)));
         stack::each_seat(around, |it| _ = it.end(End::AsHeard));
         Box::new(Self {
-            turn: Turn::again(around),
+            passage: Passage::again(around),
             call: call.map(|call| InCall {
                 watch: Ticket::new(),
                 _stoppable: Stoppable::within(&call),
@@ -77,9 +77,9 @@ impl Again {
             }
             Some((seat, hold)) => {
                 *hold = hold.take().or_else(|| Hold::new(&seat.gate));
-                self.turn.poll(&mut [seat], hold.as_ref(), wait)
+                self.passage.poll(&mut [seat], hold.as_ref(), wait)
             }
-            None => self.turn.poll(&mut [], None, wait),
+            None => self.passage.poll(&mut [], None, wait),
         };
         match (polled, self.deadline, &self.call) {
             (Poll::Ready(true), _, Some(InCall { call, .. })) => call.retried(),

@@ -5,7 +5,7 @@
 //! | `seat`, `call` | One caller at one gate, and one call of a job: what they hear, and tell the gate |
 //! | `hold` | A frame's place, kept only while the frame is polled and has something to do |
 //! | `stack` | The frames around the running code |
-//! | `turn`, `again` | The wait before a first attempt, and before a retry |
+//! | `passage`, `again` | The wait before a first attempt, and before a retry |
 //! | `gated`, `middleware`, `current` | The ways in, for the attribute, a client, and the rest of the crate |
 
 pub(crate) mod again;
@@ -15,6 +15,6 @@ pub(crate) mod gated;
 pub(crate) mod hold;
 #[cfg(feature = "middleware")]
 mod middleware;
+pub(crate) mod passage;
 pub(crate) mod seat;
 pub(crate) mod stack;
-pub(crate) mod turn;
