@@ -112,3 +112,21 @@ fn an_open_gate_allocates_nothing_and_keeps_nothing_of_callers_that_left() {
         0
     );
 }
+
+#[test]
+fn a_window_of_a_million_a_day_is_small() {
+    let day = std::time::Duration::from_secs(86_400);
+    let mut runtime = tokio::runtime::Builder::new_current_thread();
+    let runtime = runtime.enable_time().start_paused(true).build().unwrap();
+    let gate = whackamole::Gate::new().quota(whackamole::Quota::new(1_000_000, day));
+
+    let counted = measure(|| {
+        runtime.block_on(async {
+            for _ in 0..40_000 {
+                gate.turn().run(tokio::time::sleep(day / 20_000)).await;
+            }
+        });
+    });
+
+    assert!(counted.bytes_max < 100_000, "{counted:?}");
+}

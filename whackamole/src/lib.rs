@@ -72,6 +72,10 @@ pub use crate::failure::kind::ErrorKind;
 pub use crate::journal::{error::JournalError, handle::Journal};
 #[cfg(feature = "gate")]
 pub use crate::pace::gate::state::Gate;
+#[cfg(feature = "gate")]
+pub use crate::pace::limits::quota::{Quota, Unit};
+#[cfg(feature = "gate")]
+pub use crate::pace::scope::turn::Turn;
 pub use crate::policy::context::ErrorContext;
 pub use crate::policy::definition::Policy;
 pub use crate::policy::mistake::SelectionError;

@@ -19,6 +19,7 @@ mod pace {
     mod gate;
     mod nested;
     mod pause;
+    mod quotas;
     mod races;
     pub mod script;
     mod service;

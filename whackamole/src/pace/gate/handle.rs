@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use crate::pace::gate::state::Gate;
+use crate::pace::limits::quota::Quota;
 use crate::pace::settings::Pacing;
 
 impl Default for Gate {
@@ -29,6 +30,15 @@ impl Gate {
         assert!(calls > 0, "a gate's `rate` must allow at least 1 call");
         assert!(!per.is_zero(), "a gate's `rate` needs a `per` above zero");
         self.configure(|it| it.set_rate(calls, per))
+    }
+
+    /// Adds a [`Quota`]. An attempt begins when it fits them all.
+    ///
+    /// One with the same `per` and unit, and likewise with or without a `burst`, replaces the earlier
+    /// one, and keeps what was spent.
+    pub fn quota(self, quota: Quota) -> Self {
+        self.set_quota(quota);
+        self
     }
 
     /// Sets how many attempts may be in flight at once. By default there is no limit.

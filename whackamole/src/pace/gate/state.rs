@@ -14,6 +14,8 @@ use crate::pace::gate::events;
 use crate::pace::gate::line::{Line, Ticket};
 use crate::pace::gate::pacer::{Pace, Pacer};
 use crate::pace::gate::places::{Claim, Places};
+use crate::pace::limits::bill::Accounts;
+use crate::pace::limits::quota::Quota;
 use crate::pace::lock::{Deferred, Guard, Lock};
 use crate::pace::rule::patience::GiveUp;
 use crate::pace::settings::Pacing;
@@ -30,6 +32,7 @@ pub struct Gate(Arc<Inner>);
 struct Inner {
     state: Lock<State>,
     has_places: AtomicBool,
+    has_quotas: AtomicBool,
     /// Only the first answer after an asked wait matters to the pauses, so the rest need no lock.
     wants_an_answer: AtomicBool,
 }
@@ -91,6 +94,7 @@ impl Gate {
         Self(Arc::new(Inner {
             state: Lock::new(state),
             has_places: AtomicBool::new(false),
+            has_quotas: AtomicBool::new(false),
             wants_an_answer: AtomicBool::new(!pacing.is_owned),
         }))
     }
@@ -109,6 +113,23 @@ impl Gate {
         state.places.line.wake_all();
         drop(state);
         self
+    }
+
+    pub(super) fn set_quota(&self, quota: Quota) {
+        self.0.has_quotas.store(true, Relaxed);
+        self.account(|quotas, now| quotas.set(quota, now));
+    }
+
+    pub(crate) fn has_quotas(&self) -> bool {
+        self.0.has_quotas.load(Relaxed)
+    }
+
+    /// Changes what was spent of its quotas, which may let the next in line go.
+    pub(crate) fn account(&self, change: impl FnOnce(&mut Accounts, Duration)) {
+        let state = &mut *self.state();
+        let now = state.clock.at(Instant::now());
+        change(&mut state.pacer.limits.quotas, now);
+        state.line.notify(now);
     }
 
     pub(super) fn line_length(&self) -> usize {

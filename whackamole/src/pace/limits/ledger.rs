@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::pace::limits::bill::Accounts;
 use crate::pace::limits::pause::Pauses;
 use crate::pace::limits::spacing::Spacing;
 use crate::pace::settings::Pacing;
@@ -23,6 +24,7 @@ pub(crate) struct Ledger {
     pacing: Pacing,
     spacing: Spacing,
     pauses: Pauses,
+    pub(crate) quotas: Accounts,
     in_flight: usize,
 }
 
@@ -32,6 +34,7 @@ impl Ledger {
             pacing,
             spacing: Spacing::default(),
             pauses: Pauses::default(),
+            quotas: Accounts::default(),
             in_flight: 0,
         };
         ledger.configure(pacing);
@@ -44,7 +47,7 @@ impl Ledger {
     }
 
     pub(crate) fn needs_the_time(&self) -> bool {
-        self.paused_until().is_some() || !self.pacing.interval.is_zero()
+        self.paused_until().is_some() || !self.pacing.interval.is_zero() || !self.quotas.is_empty()
     }
 
     pub(crate) fn in_flight(&self) -> usize {

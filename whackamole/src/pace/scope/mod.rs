@@ -6,7 +6,8 @@
 //! | `hold` | A frame's place, kept only while the frame is polled and has something to do |
 //! | `stack` | The frames around the running code |
 //! | `passage`, `again` | The wait before a first attempt, and before a retry |
-//! | `gated`, `middleware`, `current` | The ways in, for the attribute, a client, and the rest of the crate |
+//! | `used` | The correction of a cost |
+//! | `gated`, `turn`, `middleware`, `current` | The ways in, for the attribute, other code, a client, and the rest of the crate |
 
 pub(crate) mod again;
 pub(crate) mod call;
@@ -18,3 +19,5 @@ mod middleware;
 pub(crate) mod passage;
 pub(crate) mod seat;
 pub(crate) mod stack;
+pub(crate) mod turn;
+mod used;

@@ -1,0 +1,102 @@
+//! A published quota, and what it counts.
+
+use std::time::Duration;
+
+/// What a [`Quota`] counts, if not attempts. Units are equal by name.
+///
+/// ```
+/// const TOKENS: whackamole::Unit = whackamole::Unit::new("tokens");
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Unit(&'static str);
+
+impl Unit {
+    /// A unit of that name.
+    #[must_use]
+    pub const fn new(name: &'static str) -> Self {
+        Self(name)
+    }
+}
+
+/// So much in a span of time, for [`Gate::quota`](crate::Gate::quota).
+///
+/// ```
+/// use std::time::Duration;
+/// use whackamole::{Gate, Quota, Unit};
+///
+/// const TOKENS: Unit = Unit::new("tokens");
+/// const MINUTE: Duration = Duration::from_secs(60);
+///
+/// let gate = Gate::new()
+///     .quota(Quota::new(100, 2 * MINUTE)) // At most 100 attempts in any two minutes.
+///     .quota(Quota::new(200_000, MINUTE).burst(50_000).of(TOKENS)); // A bucket that refills evenly.
+/// ```
+///
+/// # How attempts are charged
+///
+/// - An attempt begins when it fits all quotas of all its gates, and is charged in that instant. Who
+///   waits or leaves has paid nothing. Small costs do not overtake a large one.
+/// - A charge begins to age when the attempt ends, since the request has reached the server by then.
+///   Or after a margin, if that is sooner: a twentieth of `per`, and 250 ms at least. For a bucket, the
+///   margin is at most half the time in which the rest of the burst refills.
+/// - A cost that could never fit goes alone, once the window is empty or the bucket is full.
+/// - A failed attempt stays charged, and each retry pays again.
+/// - A cost that is not named is zero, which fits unless [`Unit::used`] has left a debt.
+/// - Nested turns at one gate pay for one attempt, and in each unit for the larger of their costs.
+/// - An attempt that waits at another gate inside it for longer than the margin pays again.
+/// - A window merges charges that are less than a thousandth of `per` apart, and lets them age from
+///   the later one. So it takes 64 KB at most.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Quota {
+    pub(super) amount: u64,
+    pub(super) per: Duration,
+    pub(super) burst: Option<u64>,
+    pub(super) unit: Option<Unit>,
+}
+
+impl Quota {
+    /// At most `amount` in any span of `per`, as early as they come.
+    ///
+    /// That is safe against a server's fixed window of any phase, a sliding one, and a bucket of that size.
+    ///
+    /// # Panics
+    ///
+    /// If `amount` or `per` is zero.
+    #[must_use]
+    #[track_caller]
+    pub const fn new(amount: u64, per: Duration) -> Self {
+        assert!(amount > 0, "a quota's `amount` must be at least 1");
+        assert!(!per.is_zero(), "a quota needs a `per` above zero");
+        Self {
+            amount,
+            per,
+            burst: None,
+            unit: None,
+        }
+    }
+
+    /// Makes it a bucket that holds `burst`, begins full, and refills evenly at `amount` in `per`.
+    ///
+    /// # Panics
+    ///
+    /// If `burst` is zero.
+    #[must_use]
+    #[track_caller]
+    pub const fn burst(mut self, burst: u64) -> Self {
+        assert!(burst > 0, "a quota's `burst` must be at least 1");
+        self.burst = Some(burst);
+        self
+    }
+
+    /// Counts the attempts' costs in `unit`, and not the attempts.
+    #[must_use]
+    pub const fn of(mut self, unit: Unit) -> Self {
+        self.unit = Some(unit);
+        self
+    }
+
+    pub(super) fn replaces(&self, other: &Self) -> bool {
+        (self.per, self.unit, self.burst.is_some())
+            == (other.per, other.unit, other.burst.is_some())
+    }
+}
