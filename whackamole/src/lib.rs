@@ -112,6 +112,7 @@ pub use crate::send::checked::SendChecked;
 /// | `retry`, `retry(..)`, `retry = EXPR` | Runs the whole body again before the policy judges; see `Retry` |
 /// | `on_retry = HOOK` | Gets the `&ErrorContext` of each retried error, and the `Duration` of the wait |
 /// | `gate = EXPR` | Has each attempt wait its turn at a `Gate`. It is evaluated once, before the body |
+/// | `cost(UNIT = EXPR, ..)` | What each attempt takes from the gate's `Quota`s, as a `u64`. It is evaluated with `gate` |
 /// | `find = FN` | Finds the [`Failure`] in an `&E`, in place of `HttpError`; a path or a closure |
 /// | `crate = PATH` | Names this crate, where it is renamed or re-exported |
 ///
@@ -146,7 +147,7 @@ pub use whackamole_macros::whackamole;
 /// }
 /// ```
 ///
-/// It takes the settings of a [`Retry`], or a whole one as `retry = EXPR`. Its `gate`, `find`,
+/// It takes the settings of a [`Retry`], or a whole one as `retry = EXPR`. Its `gate`, `cost`, `find`,
 /// `on_retry` and `crate` are those of [`#[whackamole]`](macro@whackamole).
 #[cfg(feature = "retry")]
 #[doc(inline)]

@@ -141,3 +141,33 @@ async fn a_returned_future_outlives_what_its_gate_and_retry_were_read_from() {
     assert_eq!(futures.1.await.unwrap(), Some(200));
     assert_eq!(awaited(std::future::ready(Gate::new())).await.unwrap(), 200);
 }
+
+const POINTS: whackamole::Unit = whackamole::Unit::new("points");
+
+#[whackamole(suppress = [404], gate = gate, cost(POINTS = text.len() as u64))]
+async fn consumes_what_it_costs(gate: &Gate, text: String) -> reqwest::Result<Vec<u8>> {
+    Ok(text.into_bytes())
+}
+
+#[retrying(delay = 0ms, gate = gate, cost(POINTS = size.into(), whackamole::Unit::new("other") = 1,))]
+fn costs_twice(gate: &Gate, size: u8, codes: &mut Vec<u16>) -> Reply {
+    answer(codes.remove(0))
+}
+
+#[retrying(gate = gate, cost(POINTS = text.len() as u64))]
+fn costs_before_its_block(gate: &Gate, text: &str) -> BoxFuture<'static, Reply> {
+    async { answer(200) }.boxed()
+}
+
+#[tokio::test]
+async fn a_cost_may_use_the_arguments_and_each_attempt_pays_it() {
+    let quota = whackamole::Quota::new(20, std::time::Duration::from_secs(3600));
+    let gate = Gate::new().quota(quota.of(POINTS));
+    let fits = |cost| gate.turn().cost(POINTS, cost).run(async {}).now_or_never();
+
+    consumes_what_it_costs(&gate, "abc".to_owned()).await.unwrap();
+    costs_twice(&gate, 5, &mut vec![503, 200]).unwrap();
+    costs_before_its_block(&gate, "ab").await.unwrap();
+
+    assert_eq!((fits(6), fits(5)), (None, Some(())));
+}

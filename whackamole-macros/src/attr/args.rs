@@ -3,12 +3,12 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use syn::{Expr, Path};
 
+use super::gate::{self, Cost};
 use super::hook::{Hook, HookKind};
 use super::keys::{self, Argument};
 use super::list::List;
 use super::retry::{Retry, Settings};
 use crate::errors::Errors;
-use crate::tokens::has_word;
 
 const VERDICT_KEYS: [&str; 3] = ["raise", "suppress", "policy"];
 pub const KEYS: &[&str] = &[
@@ -20,6 +20,7 @@ pub const KEYS: &[&str] = &[
     "on_retry",
     "retry",
     "gate",
+    "cost",
     "find",
     "crate",
 ];
@@ -32,6 +33,7 @@ pub const RETRYING_KEYS: &[&str] = &[
     "retry",
     "on_retry",
     "gate",
+    "cost",
     "find",
     "crate",
 ];
@@ -45,6 +47,7 @@ pub struct Args {
     pub find: Option<Hook>,
     pub retry: Option<(Ident, Retry)>,
     pub gate: Option<(Ident, Expr)>,
+    pub costs: Vec<Cost>,
     pub krate: Option<Path>,
 }
 
@@ -91,6 +94,8 @@ impl Args {
             || errors.count() > 0
             || arguments.iter().any(|it| it.name == "retry");
 
+        let has_gate = errors.count() > 0 || arguments.iter().any(|it| it.name == "gate");
+
         for argument in arguments {
             let Argument { key, name, .. } = &argument;
             if VERDICT_KEYS.contains(name) {
@@ -118,12 +123,19 @@ impl Args {
                             .unwrap_or_else(Hook::finding_nothing),
                     );
                 }
-                "gate" if site == Site::PolicyMacro => errors.add(
+                "gate" | "cost" if site == Site::PolicyMacro => errors.add(
                     key,
-                    "`gate` is never part of a policy, which only judges errors: move it to the \
-                     function's `#[whackamole(..)]`",
+                    format!(
+                        "`{name}` is never part of a policy, which only judges errors: move it to the \
+                         function's `#[whackamole(..)]`"
+                    ),
                 ),
-                "gate" => args.gate = gate(&argument, errors).map(|it| (key.clone(), it)),
+                "gate" => args.gate = gate::gate(&argument, errors).map(|it| (key.clone(), it)),
+                "cost" if !has_gate => errors.add(
+                    key,
+                    format!("`{name}` does nothing without a gate: add `gate = self.gate`, or remove it"),
+                ),
+                "cost" => args.costs = gate::costs(&argument, errors),
                 _ if site == Site::PolicyMacro => errors.add(
                     key,
                     format!(
@@ -160,36 +172,6 @@ impl Args {
             ),
             (Some(_), None) => {}
         }
-    }
-}
-
-fn gate(argument: &Argument, errors: &mut Errors) -> Option<Expr> {
-    if !cfg!(feature = "gate") {
-        let message = "`gate` needs a feature that is not enabled: add `features = [\"gate\"]` to \
-                       whackamole in Cargo.toml";
-        errors.add(&argument.key, message);
-        return None;
-    }
-    let gate = argument.expr("self.gate", errors)?;
-    if is_made_here(&gate) {
-        let message = "this would make a new gate for each call, which limits nothing: keep one in a \
-                       field or a `LazyLock`, and name that here";
-        errors.add(gate, message);
-        return None;
-    }
-    Some(gate)
-}
-
-/// `Gate::new()`, with any settings.
-fn is_made_here(gate: &Expr) -> bool {
-    match gate {
-        Expr::Reference(it) => is_made_here(&it.expr),
-        Expr::MethodCall(it) => is_made_here(&it.receiver),
-        Expr::Call(it) => {
-            has_word(&it.func, "Gate")
-                && (has_word(&it.func, "new") || has_word(&it.func, "default"))
-        }
-        _ => false,
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! ```text
 //! let mut gated = gated(&GATE);
+//! gated.cost(UNIT, AMOUNT);
 //! gated.turn().await; // A retry takes its own, so its deadline counts from here.
 //! let result = gated.scope(ATTEMPT).await;
 //! gated.land(&result);
@@ -9,10 +10,11 @@
 
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
-use syn::Expr;
 
 use super::runtime::Runtime;
 use super::values::borrow;
+use crate::attr::args::Args;
+use crate::attr::gate::Cost;
 
 pub struct Gating {
     /// The local that holds the caller's place.
@@ -22,7 +24,8 @@ pub struct Gating {
 }
 
 impl Gating {
-    pub fn new(gate: Option<&Expr>, is_sync: bool, runtime: &Runtime<'_>) -> Self {
+    pub fn new(args: &Args, is_sync: bool, runtime: &Runtime<'_>) -> Self {
+        let gate = args.gate.as_ref().map(|it| &it.1);
         let gated = gate.map(|_| Ident::new("__gated", Span::mixed_site()));
         let setup = gate.map(|gate| {
             let made = runtime.call(gate, quote!(gated), borrow(gate));
@@ -31,7 +34,11 @@ impl Gating {
             } else {
                 quote!(turn().await)
             };
-            quote!(let mut #gated = #made; #gated.#turn;)
+            let costs = args.costs.iter().map(|Cost { unit, amount }| {
+                let unit = runtime.call(unit, quote!(unit), unit);
+                quote!(#gated.cost(#unit, #amount);)
+            });
+            quote!(let mut #gated = #made; #(#costs)* #gated.#turn;)
         });
         Self {
             gated,

@@ -1,4 +1,4 @@
-//! Evaluates `gate` and `retry` before a returned block, so that it does not borrow what they name.
+//! Evaluates `gate`, its costs and `retry` before a returned block, so that it does not borrow what they name.
 //!
 //! ```text
 //! async move { gated(&self.gate) .. }  ->  let gate = hoist_gate(&self.gate); async move { gated(&gate) .. }
@@ -19,6 +19,7 @@ pub struct Hoisted {
     pub before_block: TokenStream,
     /// Moves the values into a block that is not `move`.
     pub in_block: TokenStream,
+    count: usize,
 }
 
 impl Hoisted {
@@ -32,6 +33,18 @@ impl Hoisted {
             );
             *gate = parse_quote!(#local);
         }
+        for cost in args
+            .costs
+            .iter_mut()
+            .filter(|it| !needs_the_block(&it.amount))
+        {
+let (private, amount) = (runtime.private(), &cost.amount);
+            let local = hoisted.bind(
+                &format!("__cost_{}", hoisted.count),
+                &quote!(#private::Hoisted::<u64>(#amount)),
+            );
+            cost.amount = parse_quote!(#local.0);
+        }
         if let Some((_, retry)) = args.retry.as_mut().filter(|it| !stays(&it.1)) {
             let (private, borrowed) = (runtime.private(), runtime.borrowed_retry(retry));
             let local = hoisted.bind("__retry", &quote!(#private::hoist_retry(#borrowed)));
@@ -44,6 +57,7 @@ impl Hoisted {
         let local = Ident::new(name, Span::mixed_site());
         self.before_block.extend(quote!(let #local = #value;));
         self.in_block.extend(quote!(let #local = #local;));
+        self.count += 1;
         local
     }
 }

@@ -56,11 +56,7 @@ impl<'a> Judging<'a> {
         let [on_error, on_success, on_retry, find] =
             hooks.map(|it| Some(renamed(runtime.hook(it.as_ref()?))));
         let retry = args.retry.as_ref().map(|it| runtime.borrowed_retry(&it.1));
-        let mut gating = Gating::new(
-            args.gate.as_ref().map(|it| &it.1),
-            output.shape == Shape::Sync,
-            &runtime,
-        );
+        let mut gating = Gating::new(args, output.shape == Shape::Sync, &runtime);
         gating.setup = renamed(gating.setup);
         Self {
             output,

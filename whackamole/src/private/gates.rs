@@ -3,6 +3,7 @@
 use std::ops::Deref;
 
 use crate::pace::gate::state::Gate;
+use crate::pace::limits::quota::Unit;
 pub use crate::pace::scope::gated::Gated;
 
 #[diagnostic::on_unimplemented(
@@ -35,4 +36,24 @@ pub fn gated(gate: &impl AsGate) -> Gated {
 #[inline]
 pub fn hoist_gate(gate: &impl AsGate) -> Gate {
     gate.as_gate().clone()
+}
+
+#[diagnostic::on_unimplemented(
+    message = "a cost is named by a `whackamole::Unit`, not by `{Self}`",
+    label = "declare one as `const TOKENS: Unit = Unit::new(\"tokens\");`, and name that here"
+)]
+pub trait IsUnit {
+    fn get(self) -> Unit;
+}
+
+#[diagnostic::do_not_recommend]
+impl IsUnit for Unit {
+    fn get(self) -> Unit {
+        self
+    }
+}
+
+#[inline]
+pub fn unit(unit: impl IsUnit) -> Unit {
+    unit.get()
 }

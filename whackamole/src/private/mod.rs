@@ -39,15 +39,14 @@ pub fn run<R>(body: impl FnOnce() -> R) -> R {
 }
 
 /// Not `Copy`, so that a block which is not `move` takes it by value.
-#[cfg(feature = "retry")]
 #[derive(Debug)]
-pub struct HoistedRetry(pub Retry);
+pub struct Hoisted<T>(pub T);
 
 #[cfg(feature = "retry")]
 #[inline]
 #[must_use]
-pub const fn hoist_retry(retry: &Retry) -> HoistedRetry {
-    HoistedRetry(*retry)
+pub const fn hoist_retry(retry: &Retry) -> Hoisted<Retry> {
+    Hoisted(*retry)
 }
 
 /// A place to coerce `&EXPR`, where that is a reference or a `LazyLock` itself.

@@ -34,6 +34,8 @@ pub mod function_arguments {
     pub const find: () = ();
     /// `gate = self.gate` has each attempt wait its turn at that `Gate`.
     pub const gate: () = ();
+    /// `cost(TOKENS = 900)` is what each attempt takes from the gate's quotas of that unit.
+    pub const cost: () = ();
 }
 
 pub mod settings {
