@@ -20,6 +20,7 @@ mod pace {
     mod nested;
     mod pause;
     mod quotas;
+    mod quotas_in_jobs;
     mod races;
     pub mod script;
     mod service;

@@ -165,7 +165,9 @@ async fn a_cost_may_use_the_arguments_and_each_attempt_pays_it() {
     let gate = Gate::new().quota(quota.of(POINTS));
     let fits = |cost| gate.turn().cost(POINTS, cost).run(async {}).now_or_never();
 
-    consumes_what_it_costs(&gate, "abc".to_owned()).await.unwrap();
+    consumes_what_it_costs(&gate, "abc".to_owned())
+        .await
+        .unwrap();
     costs_twice(&gate, 5, &mut vec![503, 200]).unwrap();
     costs_before_its_block(&gate, "ab").await.unwrap();
 

@@ -38,7 +38,7 @@ impl Hoisted {
             .iter_mut()
             .filter(|it| !needs_the_block(&it.amount))
         {
-let (private, amount) = (runtime.private(), &cost.amount);
+            let (private, amount) = (runtime.private(), &cost.amount);
             let local = hoisted.bind(
                 &format!("__cost_{}", hoisted.count),
                 &quote!(#private::Hoisted::<u64>(#amount)),

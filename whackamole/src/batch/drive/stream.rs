@@ -1,7 +1,8 @@
 //! Drives a batch on the current task.
 
 use std::fmt;
-use std::pin::Pin;
+use std::future::poll_fn;
+use std::pin::{Pin, pin};
 use std::task::{Context, Poll, ready};
 
 use futures_util::stream::{FuturesUnordered, Stream, StreamExt};
@@ -17,6 +18,7 @@ use crate::batch::schedule::dispatcher::{Finished, Started};
 use crate::batch::schedule::scheduler::{Scheduler, Step};
 use crate::batch::schedule::source::Inputs;
 use crate::batch::schedule::store::Store;
+use crate::pace::scope::doorstep;
 use crate::pace::scope::stack::{self, Own, Scope};
 use crate::pace::wait::{Timer, Wait};
 
@@ -150,6 +152,13 @@ where
         loop {
             // Before each start, so that nothing starts behind an error that is already there.
             if let Poll::Ready(Some(finished)) = self.in_flight.poll_next_unpin(cx) {
+                let finished = match finished {
+                    Ok(finished) => finished,
+                    Err(unstarted) => {
+                        self.scheduler.withdraw(unstarted);
+                        continue;
+                    }
+                };
                 let landed = self.scheduler.calls.land(finished, Instant::now);
                 match self.scheduler.finish(landed) {
                     Some(entry) => return Poll::Ready(Some(entry)),
@@ -225,15 +234,21 @@ pin_project_lite::pin_project! {
 }
 
 impl<Item, Fut: Future<Output = Result<Option<T>, E>>, T, E> Future for Running<Item, Fut> {
-    type Output = Finished<Item, T, E>;
+    /// The error is a call that a stop has dropped before it began.
+    type Output = Result<Finished<Item, T, E>, Started<Item>>;
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.project();
-        let result = ready!(stack::poll_within(this.scope, this.future, cx));
-        let started = this
-            .started
-            .take()
-            .expect("a finished call is not polled again");
-        Poll::Ready(started.finish(result))
+        let (call, mut future) = (this.started.as_ref().map(|it| &it.call), this.future);
+        let call = call.expect("a finished call is not polled again");
+        let result = {
+            let call = pin!(poll_fn(|cx| doorstep::poll_call(call, future.as_mut(), cx)));
+            ready!(stack::poll_within(this.scope, call, cx))
+        };
+        let started = this.started.take().expect("it was there just now");
+        Poll::Ready(match result {
+            Some(result) => Ok(started.finish(result)),
+            None => Err(started),
+        })
     }
 }

@@ -275,6 +275,11 @@ impl<I, P, S, L, J> Batch<I, P, S, L, J> {
     ///
     /// That also ends every wait. A call that was waiting to retry is judged by its last error.
     ///
+    /// A function's first attempt has no error to give back, so it waits on at its gate. But where that
+    /// gate has a [`Quota`](crate::Quota), and the call has done nothing else, it is dropped, and is
+    /// [`NotStarted`](crate::batch::Outcome::NotStarted). A call on a thread or in
+    /// [`spawn`](crate::batch::spawn()) cannot be dropped, so there give the [`gate`](Self::gate) to the batch.
+    ///
     /// It replaces any earlier signal. Under [`run_blocking`](Self::run_blocking), the future must
     /// need no runtime.
     pub fn stop_on<F: Future>(self, signal: F) -> Batch<I, P, F, L, J> {

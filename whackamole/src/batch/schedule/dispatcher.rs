@@ -18,7 +18,7 @@ use crate::pace::wait::Wait;
 /// A call that has been let through.
 pub(crate) struct Started<Item> {
     pub(crate) input: Input<Item>,
-    call: Arc<Call>,
+    pub(crate) call: Arc<Call>,
     lane: LaneId,
 }
 
@@ -118,6 +118,14 @@ impl<Item> Dispatcher<Item> {
             hold,
         };
         Some(Dispatch::Start(Started { input, call, lane }, scope))
+    }
+
+    /// Its input has not been called after all, and never will be.
+    pub(crate) fn withdraw(&mut self, Started { input, call, lane }: Started<Item>) {
+        call.withdraw();
+        self.in_flight -= 1;
+        self.lanes.update(lane, |it| it.in_flight -= 1);
+        self.lanes.abandon(input);
     }
 
     pub(crate) fn land<T, E>(

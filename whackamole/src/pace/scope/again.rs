@@ -1,14 +1,12 @@
 //! A retry's wait: its backoff, and then its turn at its own gate and those around it.
 
 use std::borrow::Cow;
-use std::sync::Arc;
 use std::task::Poll;
 use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::pace::gate::line::Ticket;
-use crate::pace::scope::call::{Call, Stoppable};
+use crate::pace::scope::call::Watch;
 use crate::pace::scope::hold::{self, Hold, Need};
 use crate::pace::scope::passage::Passage;
 use crate::pace::scope::seat::{End, Seat};
@@ -17,15 +15,9 @@ use crate::pace::wait::{FOREVER, Wait};
 
 pub(crate) struct Again {
     passage: Passage,
-    call: Option<InCall>,
+    watch: Option<Watch>,
     arrives: Instant,
     deadline: Option<Instant>,
-}
-
-struct InCall {
-    call: Arc<Call>,
-    watch: Ticket,
-    _stoppable: Stoppable,
 }
 
 impl Again {
@@ -41,11 +33,7 @@ impl Again {
         stack::each_seat(around, |it| _ = it.end(End::AsHeard));
         Box::new(Self {
             passage: Passage::again(around),
-            call: call.map(|call| InCall {
-                watch: Ticket::new(),
-                _stoppable: Stoppable::within(&call),
-                call,
-            }),
+            watch: call.map(Watch::new),
             arrives: now + backoff.min(FOREVER),
             deadline: time_left.map(|left| now + left.min(FOREVER)),
         })
@@ -64,11 +52,9 @@ impl Again {
             Need::Keep
         };
         wait.waker = Cow::Owned(hold::quiet_waker(&wait.waker, need));
-        if let Some(InCall { call, watch, .. }) = &self.call {
-            if call.gate.watch(*watch, &wait.waker) {
-                call.is_stopped();
-                return Poll::Ready(false);
-            }
+        if let Some(watch) = self.watch.as_ref().filter(|it| it.has_ended(&wait.waker)) {
+            watch.call.is_stopped();
+            return Poll::Ready(false);
         }
         let polled = match own {
             _ if now < arrives => {
@@ -81,18 +67,12 @@ impl Again {
             }
             None => self.passage.poll(&mut [], None, wait),
         };
-        match (polled, self.deadline, &self.call) {
-            (Poll::Ready(true), _, Some(InCall { call, .. })) => call.retried(),
+        match (polled, self.deadline, &self.watch) {
+            (Poll::Ready(true), _, Some(watch)) => watch.call.retried(),
             (Poll::Pending, Some(deadline), _) if deadline <= now => return Poll::Ready(false),
             (Poll::Pending, Some(deadline), _) => wait.no_later_than(deadline),
             _ => {}
         }
         polled
-    }
-}
-
-impl Drop for InCall {
-    fn drop(&mut self) {
-        self.call.gate.unwatch(self.watch);
     }
 }

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::task::Waker;
 use std::time::Duration;
 
 use futures_util::task::AtomicWaker;
 
 use crate::failure::found::Failure;
+use crate::pace::gate::line::Ticket;
 use crate::pace::gate::pacer::Pace;
 use crate::pace::gate::state::Gate;
 use crate::pace::lock::Lock;
@@ -52,6 +54,34 @@ impl Drop for Stoppable {
     }
 }
 
+/// A wait inside a call, which the end of its job must reach.
+pub(super) struct Watch {
+    pub(super) call: Arc<Call>,
+    ticket: Ticket,
+    _stoppable: Stoppable,
+}
+
+impl Watch {
+    pub(super) fn new(call: Arc<Call>) -> Self {
+        Self {
+            ticket: Ticket::new(),
+            _stoppable: Stoppable::within(&call),
+            call,
+        }
+    }
+
+    /// Has `waker` woken if the job's gate comes to refuse. Returns whether it does.
+    pub(super) fn has_ended(&self, waker: &Waker) -> bool {
+        self.call.gate.watch(self.ticket, waker)
+    }
+}
+
+impl Drop for Watch {
+    fn drop(&mut self) {
+        self.call.gate.unwatch(self.ticket);
+    }
+}
+
 /// An error that a policy suppressed.
 #[derive(Clone, Copy)]
 pub(crate) struct Suppressed {
@@ -78,6 +108,11 @@ pub(crate) struct Call {
     pub(crate) job: Arc<Job>,
     /// The job's own.
     pub(crate) gate: Gate,
+    /// These three are for `doorstep`.
+    pub(super) has_awaited: AtomicBool,
+    pub(super) is_on_a_doorstep: AtomicBool,
+    /// The address of a waker.
+    pub(super) probe: AtomicUsize,
     state: Lock<State>,
 }
 
@@ -110,6 +145,9 @@ impl Call {
         Arc::new(Self {
             job,
             gate: seats.own.gate.clone(),
+            has_awaited: AtomicBool::new(false),
+            is_on_a_doorstep: AtomicBool::new(false),
+            probe: AtomicUsize::new(0),
             state: Lock::new(State {
                 seats,
                 verdict: Verdict::default(),
@@ -228,6 +266,13 @@ impl Call {
             self.job.was_cut_short.store(true, Relaxed);
         }
         is_closed
+    }
+
+    /// It is dropped before it has sent anything.
+    pub(crate) fn withdraw(&self) {
+        self.job.attempts.fetch_sub(1, Relaxed);
+        self.job.was_cut_short.store(true, Relaxed);
+        self.with_seats(|seats| seats.each().for_each(|it| _ = it.cancel()));
     }
 
     /// `has_value` is `None` for an error. A `None` that no policy made is an answer too.

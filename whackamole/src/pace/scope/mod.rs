@@ -6,12 +6,14 @@
 //! | `hold` | A frame's place, kept only while the frame is polled and has something to do |
 //! | `stack` | The frames around the running code |
 //! | `passage`, `again` | The wait before a first attempt, and before a retry |
+//! | `doorstep` | How a stop ends the wait of a call that has not begun |
 //! | `used` | The correction of a cost |
 //! | `gated`, `turn`, `middleware`, `current` | The ways in, for the attribute, other code, a client, and the rest of the crate |
 
 pub(crate) mod again;
 pub(crate) mod call;
 pub(crate) mod current;
+pub(crate) mod doorstep;
 pub(crate) mod gated;
 pub(crate) mod hold;
 #[cfg(feature = "middleware")]
