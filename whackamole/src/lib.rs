@@ -64,6 +64,8 @@ pub mod __private;
 #[cfg(feature = "batch")]
 #[doc(no_inline)]
 pub use crate::batch::{Batch, Ending, Outcome, Report};
+#[cfg(feature = "gate")]
+pub use crate::failure::busy::Busy;
 pub use crate::failure::error::{Error, Result};
 pub use crate::failure::find::HttpError;
 pub use crate::failure::found::Failure;
@@ -113,6 +115,7 @@ pub use crate::send::checked::SendChecked;
 /// | `on_retry = HOOK` | Gets the `&ErrorContext` of each retried error, and the `Duration` of the wait |
 /// | `gate = EXPR` | Has each attempt wait its turn at a `Gate`. It is evaluated once, before the body |
 /// | `cost(UNIT = EXPR, ..)` | What each attempt takes from the gate's `Quota`s, as a `u64`. It is evaluated with `gate` |
+/// | `max_wait = 2s` | Returns `Busy` if the turn at the `gate` would take longer. The error type needs `From<Busy>` |
 /// | `find = FN` | Finds the [`Failure`] in an `&E`, in place of `HttpError`; a path or a closure |
 /// | `crate = PATH` | Names this crate, where it is renamed or re-exported |
 ///
@@ -147,7 +150,7 @@ pub use whackamole_macros::whackamole;
 /// }
 /// ```
 ///
-/// It takes the settings of a [`Retry`], or a whole one as `retry = EXPR`. Its `gate`, `cost`, `find`,
+/// It takes the settings of a [`Retry`], or a whole one as `retry = EXPR`. Its `gate`, `cost`, `max_wait`, `find`,
 /// `on_retry` and `crate` are those of [`#[whackamole]`](macro@whackamole).
 #[cfg(feature = "retry")]
 #[doc(inline)]

@@ -7,7 +7,7 @@ use super::gate::{self, Cost};
 use super::hook::{Hook, HookKind};
 use super::keys::{self, Argument};
 use super::list::List;
-use super::retry::{Retry, Settings};
+use super::retry::{self, Retry, Setting, Settings};
 use crate::errors::Errors;
 
 const VERDICT_KEYS: [&str; 3] = ["raise", "suppress", "policy"];
@@ -21,6 +21,7 @@ pub const KEYS: &[&str] = &[
     "retry",
     "gate",
     "cost",
+    "max_wait",
     "find",
     "crate",
 ];
@@ -34,6 +35,7 @@ pub const RETRYING_KEYS: &[&str] = &[
     "on_retry",
     "gate",
     "cost",
+    "max_wait",
     "find",
     "crate",
 ];
@@ -48,6 +50,7 @@ pub struct Args {
     pub retry: Option<(Ident, Retry)>,
     pub gate: Option<(Ident, Expr)>,
     pub costs: Vec<Cost>,
+    pub max_wait: Option<(Ident, Setting)>,
     pub krate: Option<Path>,
 }
 
@@ -123,7 +126,7 @@ impl Args {
                             .unwrap_or_else(Hook::finding_nothing),
                     );
                 }
-                "gate" | "cost" if site == Site::PolicyMacro => errors.add(
+                "gate" | "cost" | "max_wait" if site == Site::PolicyMacro => errors.add(
                     key,
                     format!(
                         "`{name}` is never part of a policy, which only judges errors: move it to the \
@@ -131,10 +134,11 @@ impl Args {
                     ),
                 ),
                 "gate" => args.gate = gate::gate(&argument, errors).map(|it| (key.clone(), it)),
-                "cost" if !has_gate => errors.add(
+                "cost" | "max_wait" if !has_gate => errors.add(
                     key,
                     format!("`{name}` does nothing without a gate: add `gate = self.gate`, or remove it"),
                 ),
+                "max_wait" => args.max_wait = retry::duration(&argument, errors).map(|it| (key.clone(), it)),
                 "cost" => args.costs = gate::costs(&argument, errors),
                 _ if site == Site::PolicyMacro => errors.add(
                     key,

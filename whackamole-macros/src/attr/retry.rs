@@ -150,7 +150,7 @@ fn attempts(argument: &Argument, errors: &mut Errors) -> Option<Setting> {
     Some(Setting::Expr(Box::new(expr)))
 }
 
-fn duration(argument: &Argument, errors: &mut Errors) -> Option<Setting> {
+pub fn duration(argument: &Argument, errors: &mut Errors) -> Option<Setting> {
     let literal = match argument.expr("100ms", errors)? {
         Expr::Lit(literal) => literal,
         expr if is_negative(&expr) => {

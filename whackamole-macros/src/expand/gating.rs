@@ -21,6 +21,8 @@ pub struct Gating {
     pub gated: Option<Ident>,
     /// The statements that make it, and wait for the first turn.
     pub setup: TokenStream,
+    /// The key `max_wait`, with which a turn can be refused.
+    pub bound: Option<Ident>,
 }
 
 impl Gating {
@@ -38,11 +40,13 @@ impl Gating {
                 let unit = runtime.call(unit, quote!(unit), unit);
                 quote!(#gated.cost(#unit, #amount);)
             });
-            quote!(let mut #gated = #made; #(#costs)* #gated.#turn;)
+            let max_wait = args.max_wait.iter().map(|it| &it.1);
+            quote!(let mut #gated = #made; #(#costs)* #(#gated.max_wait(#max_wait);)* #gated.#turn;)
         });
         Self {
             gated,
             setup: setup.unwrap_or_default(),
+            bound: gate.and(args.max_wait.as_ref()).map(|it| it.0.clone()),
         }
     }
 

@@ -1,4 +1,4 @@
-//! Evaluates `gate`, its costs and `retry` before a returned block, so that it does not borrow what they name.
+//! Evaluates `gate`, what goes with it, and `retry` before a returned block, so that it does not borrow what they name.
 //!
 //! ```text
 //! async move { gated(&self.gate) .. }  ->  let gate = hoist_gate(&self.gate); async move { gated(&gate) .. }
@@ -44,6 +44,13 @@ impl Hoisted {
                 &quote!(#private::Hoisted::<u64>(#amount)),
             );
             cost.amount = parse_quote!(#local.0);
+        }
+        if let Some((_, Setting::Expr(time))) = &mut args.max_wait {
+            if !needs_the_block(time) {
+                let private = runtime.private();
+                let local = hoisted.bind("__max_wait", &quote!(#private::Hoisted(#time)));
+                **time = parse_quote!(#local.0);
+            }
         }
         if let Some((_, retry)) = args.retry.as_mut().filter(|it| !stays(&it.1)) {
             let (private, borrowed) = (runtime.private(), runtime.borrowed_retry(retry));

@@ -116,6 +116,19 @@ impl<'a> Judging<'a> {
         };
 
         let mut statements = self.gating.setup.clone();
+        if let Some(bound) = &self.gating.bound {
+            let (refuser, error) = (self.local("__refuser"), self.output.error_type());
+            let generics = error.map(|it| Group::new(Delimiter::None, it.to_token_stream()));
+            let generics = generics.map(|it| quote!(::<#it>));
+            let made = self
+                .runtime
+                .call(bound, quote!(refuser #generics), quote!());
+            statements.extend(quote!(let #refuser = #made;));
+        }
+        statements.extend(self.if_refused(|error| match &casts {
+            Some(casts) => quote!(return (#casts.close)(#error)),
+            None => quote!(return #error),
+        }));
         statements.extend(attempts);
         let value = match self.site {
             Site::Retrying => result.to_token_stream(),
@@ -127,6 +140,14 @@ impl<'a> Judging<'a> {
         };
         statements.extend(returning(&value));
         statements
+    }
+
+    /// A statement that leaves with an `Err` if the gate has refused the turn.
+    fn if_refused(&self, leave: impl FnOnce(TokenStream) -> TokenStream) -> Option<TokenStream> {
+        let gated = self.gating.bound.as_ref().and(self.gating.gated.as_ref())?;
+        let [busy, refuser] = ["__busy", "__refuser"].map(|it| self.local(it));
+        let leave = leave(quote!(::core::result::Result::Err(#refuser(#busy))));
+        Some(quote!(if let ::core::option::Option::Some(#busy) = #gated.refusal() { #leave; }))
     }
 
     /// The attempt, with its gate told how it went.
@@ -218,6 +239,8 @@ impl<'a> Judging<'a> {
         let next_wait = self
             .gating
             .within(self.runtime.call(on_retry, decide, arguments));
+        // Only an error that could not be kept through the wait gives way to `Busy`.
+        let if_refused = self.if_refused(|error| quote!(break #error));
         // The inner block ends before the wait, so that neither `T` nor `E` need be `Send`.
         let statements = quote! {
             let mut #attempts = #private::Attempts::start(#retry);
@@ -232,6 +255,7 @@ impl<'a> Judging<'a> {
                 if let ::core::option::Option::Some(#result) = #waited {
                     break ::core::result::Result::Err(#result);
                 }
+                #if_refused
             };
         };
         (statements, quote!(#attempts.number()))

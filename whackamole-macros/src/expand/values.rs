@@ -58,13 +58,6 @@ impl Runtime<'_> {
         let mut retry = self.item(quote!(Retry::new()));
         for (name, value) in &settings.values {
             let setter = Ident::new(name, Span::call_site());
-            let value = match value {
-                Setting::Expr(expr) => expr.to_token_stream(),
-                Setting::Duration(duration, _) => {
-                    let (seconds, nanos) = (duration.as_secs(), duration.subsec_nanos());
-                    quote!(::core::time::Duration::new(#seconds, #nanos))
-                }
-            };
             retry.extend(quote!(.#setter(#value)));
         }
         match &settings.on {
@@ -107,5 +100,17 @@ fn is_place(expr: &Expr) -> bool {
     match expr {
         Expr::Field(field) => is_place(&field.base),
         expr => matches!(expr, Expr::Path(_)),
+    }
+}
+
+impl ToTokens for Setting {
+    fn to_tokens(&self, tokens: &mut TokenStream) {
+        match self {
+            Self::Expr(expr) => expr.to_tokens(tokens),
+            Self::Duration(duration, _) => {
+                let (seconds, nanos) = (duration.as_secs(), duration.subsec_nanos());
+                tokens.extend(quote!(::core::time::Duration::new(#seconds, #nanos)));
+            }
+        }
     }
 }

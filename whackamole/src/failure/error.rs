@@ -5,6 +5,9 @@ use std::error::Error as StdError;
 use reqwest::Method;
 use reqwest::header::HeaderMap;
 
+#[cfg(feature = "gate")]
+use crate::failure::busy::Busy;
+
 /// A `Result` whose error is, by default, this crate's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -24,6 +27,8 @@ enum Origin {
     Reqwest(reqwest::Error),
     #[cfg(feature = "middleware")]
     Middleware(Box<dyn StdError + Send + Sync>),
+    #[cfg(feature = "gate")]
+    Busy(Busy),
 }
 
 /// What a `reqwest::Error` does not keep.
@@ -64,16 +69,25 @@ impl Error {
         Some(&self.response()?.body)
     }
 
+    /// Whether a gate refused the call, with [`Busy`].
+    #[cfg(feature = "gate")]
+    #[must_use]
+    pub fn is_busy(&self) -> bool {
+        matches!(self.origin, Origin::Busy(_))
+    }
+
     /// Drops the details and returns reqwest's error, which prints its whole URL.
     ///
     /// # Errors
     ///
-    /// Gives `self` back if it came from a middleware rather than from reqwest.
+    /// Gives `self` back if it came from a middleware or a gate rather than from reqwest.
     pub fn into_reqwest(self) -> Result<reqwest::Error, Self> {
         match self.origin {
             Origin::Reqwest(error) => Ok(error),
             #[cfg(feature = "middleware")]
             Origin::Middleware(_) => Err(self),
+            #[cfg(feature = "gate")]
+            Origin::Busy(_) => Err(self),
         }
     }
 
@@ -98,6 +112,8 @@ impl Error {
             Origin::Reqwest(error) => error,
             #[cfg(feature = "middleware")]
             Origin::Middleware(error) => &**error,
+            #[cfg(feature = "gate")]
+            Origin::Busy(busy) => busy,
         }
     }
 }
@@ -120,6 +136,16 @@ impl From<reqwest_middleware::Error> for Error {
                 origin: Origin::Middleware(Box::new(error)),
                 details: None,
             },
+        }
+    }
+}
+
+#[cfg(feature = "gate")]
+impl From<Busy> for Error {
+    fn from(busy: Busy) -> Self {
+        Self {
+            origin: Origin::Busy(busy),
+            details: None,
         }
     }
 }

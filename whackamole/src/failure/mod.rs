@@ -2,6 +2,8 @@
 
 pub(crate) mod asked_wait;
 pub(crate) mod body_text;
+#[cfg(feature = "gate")]
+pub(crate) mod busy;
 mod chain;
 mod classify;
 mod compression;

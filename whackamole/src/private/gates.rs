@@ -2,6 +2,7 @@
 
 use std::ops::Deref;
 
+use crate::failure::busy::Busy;
 use crate::pace::gate::state::Gate;
 use crate::pace::limits::quota::Unit;
 pub use crate::pace::scope::gated::Gated;
@@ -56,4 +57,26 @@ impl IsUnit for Unit {
 #[inline]
 pub fn unit(unit: impl IsUnit) -> Unit {
     unit.get()
+}
+
+#[diagnostic::on_unimplemented(
+    message = "`max_wait` needs an error type that can say `Busy`, and `{Self}` cannot",
+    label = "return `whackamole::Error`, or implement `From<whackamole::Busy>` for an error of your own"
+)]
+pub trait FromBusy {
+    fn from_busy(busy: Busy) -> Self;
+}
+
+#[diagnostic::do_not_recommend]
+impl<E: From<Busy>> FromBusy for E {
+    fn from_busy(busy: Busy) -> Self {
+        busy.into()
+    }
+}
+
+/// Made once for a function, so that a wrong type is reported once.
+#[inline]
+#[must_use]
+pub fn refuser<E: FromBusy>() -> fn(Busy) -> E {
+    E::from_busy
 }

@@ -36,6 +36,8 @@ pub mod function_arguments {
     pub const gate: () = ();
     /// `cost(TOKENS = 900)` is what each attempt takes from the gate's quotas of that unit.
     pub const cost: () = ();
+    /// `max_wait = 2s` returns `Busy` if the turn at the gate would take longer.
+    pub const max_wait: () = ();
 }
 
 pub mod settings {

@@ -21,7 +21,7 @@ impl Attempts {
         let mut again = Again::new(wait, self.time_left().filter(|_| error.is_some()));
         let goes_ahead = wait::on_task(|wait| gated.poll_again(&mut again, wait)).await;
         drop(again);
-        if !goes_ahead && error.is_none() {
+        if !goes_ahead && error.is_none() && gated.refusal().is_none() {
             gated.turn().await;
         }
         self.after_wait(error.filter(|_| !goes_ahead).map(restore))

@@ -14,7 +14,7 @@ use crate::pace::gate::events;
 use crate::pace::gate::line::{Line, Ticket};
 use crate::pace::gate::pacer::{Pace, Pacer};
 use crate::pace::gate::places::{Claim, Places};
-use crate::pace::limits::bill::Accounts;
+use crate::pace::limits::bill::{Accounts, Bill};
 use crate::pace::limits::quota::Quota;
 use crate::pace::lock::{Deferred, Guard, Lock};
 use crate::pace::rule::patience::GiveUp;
@@ -194,6 +194,20 @@ impl Gate {
         } else {
             state.pacer.opening(None).saturating_sub(now)
         }
+    }
+
+    /// The least wait that the set limits show, behind so many others.
+    pub(crate) fn foresee(&self, bill: &Bill, ahead: usize, wait: &mut Wait<'_>) -> Duration {
+        let mut state = self.state();
+        let (now, ahead) = (
+            state.now_if_needed(wait),
+            u32::try_from(ahead).unwrap_or(u32::MAX),
+        );
+        state
+            .pacer
+            .limits
+            .earliest(bill, ahead, now)
+            .saturating_sub(now)
     }
 
     /// Has `waker` woken if the gate comes to refuse. Returns whether it does.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::pace::limits::bill::Accounts;
+use crate::pace::limits::bill::{Accounts, Bill};
 use crate::pace::limits::pause::Pauses;
 use crate::pace::limits::spacing::Spacing;
 use crate::pace::settings::Pacing;
@@ -73,6 +73,17 @@ impl Ledger {
         Some(held_since.map_or(opening, |it| {
             opening.min(it.saturating_add(self.pacing.max_pause))
         }))
+    }
+
+    /// The soonest that a caller can start, behind so many others.
+    pub(crate) fn earliest(&self, bill: &Bill, ahead: u32, now: Duration) -> Duration {
+        let first = self
+            .slot()
+            .max(self.paused_until())
+            .unwrap_or_default()
+            .max(now);
+        let spaced = first.saturating_add(self.pacing.interval.saturating_mul(ahead));
+        spaced.max(self.quotas.earliest(bill, ahead, now).unwrap_or_default())
     }
 
     /// With `must_return`, the attempt counts as in flight even if no limit needs that.

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use crate::pace::scope::bound::Bound;
 use crate::pace::scope::call::Watch;
 use crate::pace::scope::hold::{self, Hold, Need};
 use crate::pace::scope::passage::Passage;
@@ -16,6 +17,7 @@ use crate::pace::wait::{FOREVER, Wait};
 pub(crate) struct Again {
     passage: Passage,
     watch: Option<Watch>,
+    bound: Bound,
     arrives: Instant,
     deadline: Option<Instant>,
 }
@@ -34,9 +36,15 @@ impl Again {
         Box::new(Self {
             passage: Passage::again(around),
             watch: call.map(Watch::new),
+            bound: Bound::default(),
             arrives: now + backoff.min(FOREVER),
             deadline: time_left.map(|left| now + left.min(FOREVER)),
         })
+    }
+
+    /// Only the wait for the turn is bounded, and not the backoff.
+    pub(super) fn bound(&mut self, now: Instant) -> Option<&mut Bound> {
+        (now >= self.arrives).then_some(&mut self.bound)
     }
 
     /// Ends in whether the retry may go ahead. `own` is for a function that has a gate.

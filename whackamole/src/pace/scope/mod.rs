@@ -6,11 +6,12 @@
 //! | `hold` | A frame's place, kept only while the frame is polled and has something to do |
 //! | `stack` | The frames around the running code |
 //! | `passage`, `again` | The wait before a first attempt, and before a retry |
-//! | `doorstep` | How a stop ends the wait of a call that has not begun |
+//! | `bound`, `doorstep` | How `max_wait` ends such a wait, and how a stop does |
 //! | `used` | The correction of a cost |
 //! | `gated`, `turn`, `middleware`, `current` | The ways in, for the attribute, other code, a client, and the rest of the crate |
 
 pub(crate) mod again;
+mod bound;
 pub(crate) mod call;
 pub(crate) mod current;
 pub(crate) mod doorstep;

@@ -1,5 +1,8 @@
 //! A turn at a gate, for code that cannot use the attribute.
 
+use std::time::Duration;
+
+use crate::failure::busy::Busy;
 use crate::pace::gate::state::Gate;
 use crate::pace::limits::bill::Costs;
 use crate::pace::limits::quota::Unit;
@@ -23,9 +26,10 @@ use crate::pace::scope::seat::End;
 /// [`send_checked`](crate::SendChecked) gets inside it, and the errors that a retry sees there.
 #[derive(Clone, Debug)]
 #[must_use = "a turn does nothing until it is run"]
-pub struct Turn {
+pub struct Turn<MaxWait = ()> {
     gate: Gate,
     costs: Costs,
+    max_wait: MaxWait,
 }
 
 impl Gate {
@@ -34,38 +38,94 @@ impl Gate {
         Turn {
             gate: self.clone(),
             costs: Costs::default(),
+            max_wait: (),
         }
     }
 }
 
-impl Turn {
+impl<MaxWait> Turn<MaxWait> {
     /// Names what the attempt costs in `unit`. It replaces any earlier cost in that unit.
     pub fn cost(mut self, unit: Unit, amount: u64) -> Self {
         self.costs.set(unit, amount);
         self
     }
 
-    /// Waits for the turn, and runs `attempt` in it. Dropping the future leaves the line.
-    pub async fn run<F: Future>(self, attempt: F) -> F::Output {
-        let mut gated = self.gated();
-        gated.turn().await;
-        let output = gated.scope(attempt).await;
-        gated.end(|_| End::Returned);
-        output
+    /// Bounds the wait for the turn, and never cuts the attempt, which must then return a `Result`.
+    ///
+    /// The caller gets [`Busy`] at once if the rate, a quota or a pause shows that the wait is too long,
+    /// and otherwise when the time is up.
+    pub fn max_wait(self, max_wait: Duration) -> Turn<Duration> {
+        Turn {
+            gate: self.gate,
+            costs: self.costs,
+            max_wait,
+        }
     }
 
-    /// Like [`run`](Self::run), but blocks the thread, and needs no runtime.
-    pub fn run_blocking<T>(self, attempt: impl FnOnce() -> T) -> T {
-        let mut gated = self.gated();
-        gated.turn_blocking();
-        let output = gated.within(attempt);
-        gated.end(|_| End::Returned);
-        output
-    }
-
-    fn gated(self) -> Gated {
+    fn gated(self) -> (Gated, MaxWait) {
         let mut gated = Gated::new(&self.gate);
         gated.with_seat(|seat, _| seat.bill.costs = self.costs);
-        gated
+        (gated, self.max_wait)
+    }
+}
+
+impl Turn {
+    /// Waits for the turn, and runs `attempt` in it. Dropping the future leaves the line.
+    pub async fn run<F: Future>(self, attempt: F) -> F::Output {
+        let (mut gated, ()) = self.gated();
+        gated.turn().await;
+        let output = gated.scope(attempt).await;
+        gated.returned(output)
+    }
+
+    /// Like `run`, but blocks the thread, and needs no runtime.
+    pub fn run_blocking<T>(self, attempt: impl FnOnce() -> T) -> T {
+        let (mut gated, ()) = self.gated();
+        gated.turn_blocking();
+        let output = gated.within(attempt);
+        gated.returned(output)
+    }
+}
+
+impl Turn<Duration> {
+    /// Waits for the turn, and runs `attempt` in it. Dropping the future leaves the line.
+    ///
+    /// # Errors
+    ///
+    /// The attempt's own, or [`Busy`].
+    pub async fn run<T, E: From<Busy>>(
+        self,
+        attempt: impl Future<Output = Result<T, E>>,
+    ) -> Result<T, E> {
+        let (mut gated, max_wait) = self.gated();
+        gated.max_wait(max_wait);
+        gated.turn().await;
+        gated.refusal().map_or(Ok(()), Err)?;
+        let output = gated.scope(attempt).await;
+        gated.returned(output)
+    }
+
+    /// Like `run`, but blocks the thread, and needs no runtime.
+    ///
+    /// # Errors
+    ///
+    /// The attempt's own, or [`Busy`].
+    pub fn run_blocking<T, E: From<Busy>>(
+        self,
+        attempt: impl FnOnce() -> Result<T, E>,
+    ) -> Result<T, E> {
+        let (mut gated, max_wait) = self.gated();
+        gated.max_wait(max_wait);
+        gated.turn_blocking();
+        gated.refusal().map_or(Ok(()), Err)?;
+        let output = gated.within(attempt);
+        gated.returned(output)
+    }
+}
+
+impl Gated {
+    fn returned<T>(&mut self, output: T) -> T {
+        self.end(|_| End::Returned);
+        output
     }
 }

@@ -1,0 +1,166 @@
+//! A bounded wait refuses a caller before its attempt, or not at all.
+
+use std::cell::Cell;
+use std::rc::Rc;
+use std::time::Duration;
+
+use futures_util::FutureExt;
+use futures_util::future::join_all;
+use tokio::time::{Instant, sleep};
+use whackamole::{Busy, Failure, Gate, HttpError, Quota, Unit, retrying, whackamole};
+use whackamole_tests::checked;
+
+const SECOND: Duration = Duration::from_secs(1);
+const POINTS: Unit = Unit::new("points");
+
+/// Returns when it began.
+#[whackamole(raise = [401], gate = gate, max_wait = 2s)]
+async fn call(gate: &Gate, takes: Duration) -> whackamole::Result<Instant> {
+    let start = Instant::now();
+    sleep(takes).await;
+    Ok(start)
+}
+
+async fn refusal(gate: &Gate, cost: u64) -> Option<Duration> {
+    let turn = gate.turn().max_wait(2 * SECOND).cost(POINTS, cost);
+    Some(
+        turn.run(async { Ok::<_, Busy>(()) })
+            .await
+            .err()?
+            .retry_after(),
+    )
+}
+
+#[tokio::test(start_paused = true)]
+async fn under_overload_the_whole_limit_is_served_and_the_rest_are_refused_at_once() {
+    let hundred = Quota::new(100, SECOND);
+    for gate in [
+        Gate::new().rate(100, SECOND),
+        Gate::new().quota(hundred.burst(10)),
+    ] {
+        let served = join_all((0..190 * 20).map(async |nth| {
+            sleep(nth * SECOND / 190).await;
+            let arrival = Instant::now();
+            match call(&gate, SECOND / 5).await {
+                Ok(began) => assert!(began.unwrap() - arrival <= 2 * SECOND),
+                Err(error) => return (!error.is_busy(), arrival.elapsed() > Duration::ZERO),
+            }
+            (true, false)
+        }));
+
+        let all = served.await;
+        assert!(all.iter().filter(|it| it.0).count() >= 98 * 22);
+        assert!(all.iter().filter(|it| it.1).count() < all.len() / 10);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_wait_that_shows_is_refused_at_once_and_told_and_nothing_is_paid() {
+    let points = Quota::new(10, 10 * SECOND).of(POINTS);
+    let (start, paused) = (Instant::now(), Gate::new());
+    let _ = paused
+        .turn()
+        .run(checked(429, &[("retry-after", "10")]))
+        .await;
+    for gate in [
+        Gate::new().rate(1, 10 * SECOND),
+        Gate::new().quota(points),
+        Gate::new().quota(points.burst(10)),
+        paused,
+    ] {
+        let _ = refusal(&gate, 10).await;
+
+        for _ in 0..3 {
+            assert_eq!(refusal(&gate, 10).await, Some(10 * SECOND));
+        }
+        assert_eq!((start.elapsed(), gate.waiting()), (Duration::ZERO, 0));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_wait_for_a_place_is_refused_when_the_time_is_up_and_no_attempt_is_cut() {
+    let (gate, start) = (Gate::new().concurrency(1), Instant::now());
+
+    let refused = call(&gate, SECOND).map(|it| (it.unwrap_err().to_string(), start.elapsed()));
+    let (slow, refused) = tokio::join!(call(&gate, 60 * SECOND), refused);
+
+    assert_eq!(slow.unwrap(), Some(start));
+    assert_eq!(
+        refused,
+        (
+            "the request failed: the gate is busy".to_owned(),
+            2 * SECOND
+        )
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_retry_whose_turn_is_refused_ends_with_its_last_error() {
+    #[retrying(gate = gate, max_wait = 2 * SECOND)]
+    async fn fail(gate: &Gate, calls: &Cell<u8>) -> whackamole::Result<u16> {
+        calls.set(calls.get() + 1);
+        checked(500, &[]).await
+    }
+
+    for (gap, expected) in [(60, 1), (1, 3)] {
+        let (gate, calls) = (Gate::new().rate(1, gap * SECOND), Cell::new(0));
+
+        let error = fail(&gate, &calls).await.unwrap_err();
+
+        assert_eq!(
+            (error.status().map(u16::from), calls.get()),
+            (Some(500), expected)
+        );
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn or_with_busy_if_that_error_could_not_be_kept() {
+    struct NotSend(Rc<u16>);
+
+    impl HttpError for NotSend {
+        fn http_error(&self) -> Option<Failure<'_>> {
+            self.0.http_error()
+        }
+    }
+
+    impl From<Busy> for NotSend {
+        fn from(_: Busy) -> Self {
+            Self(Rc::new(0))
+        }
+    }
+
+    #[retrying(gate = gate, max_wait = 2s)]
+    async fn fail(gate: &Gate) -> Result<(), NotSend> {
+        Err(NotSend(Rc::new(500)))
+    }
+
+    let error = fail(&Gate::new().rate(1, 60 * SECOND)).await.unwrap_err();
+
+    assert_eq!(*error.0, 0);
+}
+
+#[test]
+fn threads_are_refused_too() {
+    #[whackamole(suppress = [404], gate = gate, max_wait = 10ms)]
+    fn work(gate: &Gate) -> anyhow::Result<()> {
+        Ok(())
+    }
+
+    let (slow, narrow) = (
+        Gate::new().rate(1, 3600 * SECOND),
+        Gate::new().concurrency(1),
+    );
+
+    assert!(work(&slow).is_ok() && work(&slow).unwrap_err().is::<Busy>());
+    let beside = || {
+        narrow
+            .turn()
+            .max_wait(SECOND / 100)
+            .run_blocking(|| Ok::<_, Busy>(()))
+    };
+    let refused = narrow
+        .turn()
+        .run_blocking(|| std::thread::scope(|it| it.spawn(beside).join()));
+    assert!(refused.unwrap().is_err());
+}
