@@ -99,7 +99,7 @@ async fn a_retry_whose_turn_is_refused_ends_with_its_last_error() {
     #[retrying(gate = gate, max_wait = 2 * SECOND)]
     async fn fail(gate: &Gate, calls: &Cell<u8>) -> whackamole::Result<u16> {
         calls.set(calls.get() + 1);
-        checked(500, &[]).await
+        checked(500, &[("x-request-id", "7")]).await
     }
 
     for (gap, expected) in [(60, 1), (1, 3)] {

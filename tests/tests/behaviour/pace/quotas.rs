@@ -252,3 +252,13 @@ async fn a_quota_of_the_same_kind_replaces_another_and_keeps_what_was_spent() {
     sleep(SECOND).await;
     assert!(!is_open(&gate, 1));
 }
+
+#[tokio::test(start_paused = true)]
+async fn two_of_the_same_kind_both_hold_on_a_gate_that_is_being_built() {
+    let [low, high] = [10, 100].map(|it| Quota::new(it, SECOND).of(POINTS));
+    let (built, changed) = (Gate::new().quota(low).quota(high), Gate::new().quota(low));
+    let _ = changed.clone().quota(high);
+
+    assert!(is_open(&built, 10) && !is_open(&built, 1));
+    assert!(is_open(&changed, 10) && is_open(&changed, 90));
+}

@@ -34,8 +34,8 @@ impl Gate {
 
     /// Adds a [`Quota`]. An attempt begins when it fits them all.
     ///
-    /// One with the same `per` and unit, and likewise with or without a `burst`, replaces the earlier
-    /// one, and keeps what was spent.
+    /// Once the gate has been used or cloned, this changes a quota too: one with the same `per` and unit,
+    /// and likewise with or without a `burst`, replaces the earlier one, and keeps what was spent.
     pub fn quota(self, quota: Quota) -> Self {
         self.set_quota(quota);
         self

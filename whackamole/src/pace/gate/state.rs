@@ -117,7 +117,8 @@ impl Gate {
 
     pub(super) fn set_quota(&self, quota: Quota) {
         self.0.has_quotas.store(true, Relaxed);
-        self.account(|quotas, now| quotas.set(quota, now));
+        let is_live = Arc::strong_count(&self.0) > 1 || self.next_attempt() > 0;
+        self.account(|quotas, now| quotas.set(quota, is_live, now));
     }
 
     pub(crate) fn has_quotas(&self) -> bool {
