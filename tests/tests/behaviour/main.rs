@@ -29,6 +29,7 @@ mod pace {
     mod shared;
     mod stop;
     mod truth;
+    mod under;
     mod unpolled;
 }
 

@@ -69,7 +69,7 @@ pub(crate) struct Lock<T>(Mutex<T>);
 pub(crate) struct Guard<'a, T>(MutexGuard<'a, T>, Held);
 
 impl<T> Lock<T> {
-    pub(crate) fn new(value: T) -> Self {
+    pub(crate) const fn new(value: T) -> Self {
         Self(Mutex::new(value))
     }
 

@@ -38,6 +38,7 @@ struct Desk<'scope, 'env, Item, T, E, F> {
     must_stop: bool,
 }
 
+#[expect(clippy::large_enum_variant, reason = "it is rare")]
 enum LeftOver<Item, T, E> {
     Landed(thread::Result<Landed<Item, T, E>>),
     Dispatch(Dispatch<Item>),

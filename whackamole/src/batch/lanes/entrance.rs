@@ -31,7 +31,7 @@ impl Drop for Door {
     reason = "a box would cost each call an allocation"
 )]
 pub(crate) enum Admission {
-    Granted(Seats, Option<Hold>),
+    Granted(Seats, Vec<Hold>),
     /// The lane waits until then, or until it is woken.
     LaneWaits(Option<Instant>),
     /// At the shared gate, so no other lane could go either.
@@ -43,7 +43,7 @@ pub(crate) enum Admission {
 pub(crate) struct Entrance {
     pub(crate) shared: Option<Gate>,
     has_lanes: bool,
-    hold: Option<Hold>,
+    holds: Vec<Hold>,
 }
 
 impl Entrance {
@@ -51,7 +51,7 @@ impl Entrance {
         Self {
             shared,
             has_lanes,
-            hold: None,
+            holds: Vec::new(),
         }
     }
 
@@ -65,7 +65,7 @@ impl Entrance {
         let Door { seat: own, passage } = door;
         let mut shared = self.shared.clone().map(|gate| Box::new(Seat::new(gate)));
         let polled = match &mut shared {
-            None => passage.poll(&mut [own], None, lane),
+            None => passage.poll(&mut [own], &mut self.holds, lane),
             Some(shared) => {
                 // A lane that its own gate holds back must not keep the others from the shared one,
                 // nor keep the batch from reading the inputs that its probes are drawn from.
@@ -78,8 +78,7 @@ impl Entrance {
                 }
                 shared.arrival = own.arrival;
                 shared.inherit(own.arrival.record);
-                self.hold = self.hold.take().or_else(|| Hold::new(&shared.gate));
-                passage.poll(&mut [own, shared], self.hold.as_ref(), batch)
+                passage.poll(&mut [own, shared], &mut self.holds, batch)
             }
         };
         match polled {
@@ -89,18 +88,18 @@ impl Entrance {
             Poll::Ready(true) => {
                 *passage = Passage::default();
                 let own = std::mem::replace(own, Seat::new(own.gate.clone()));
-                Admission::Granted(Seats { own, shared }, self.hold.take())
+                Admission::Granted(Seats { own, shared }, std::mem::take(&mut self.holds))
             }
         }
     }
 
     /// The user's code is about to run on this thread, and may need the place that it has taken.
     pub(crate) fn yield_place(&self) {
-        self.hold.iter().for_each(Hold::hand_on);
+        self.holds.iter().for_each(Hold::hand_on);
     }
 
     /// No lane has anything to start.
     pub(crate) fn leave(&mut self) {
-        self.hold = None;
+        self.holds.clear();
     }
 }

@@ -47,7 +47,7 @@ pub(crate) struct Lane<Item> {
     reason = "a box would cost each call an allocation"
 )]
 pub(crate) enum Next<Item> {
-    Start(Input<Item>, Seats, Option<Hold>),
+    Start(Input<Item>, Seats, Vec<Hold>),
     /// At the gate that the batch shares.
     AllWait,
     /// Ask again then, or when woken, or when something happens to the lane.
@@ -154,13 +154,13 @@ impl<Item> Lane<Item> {
             Admission::LaneWaits(until) => Next::Later(until),
             Admission::AllWait => Next::AllWait,
             Admission::Refused => Next::Refused,
-            Admission::Granted(seats, hold) => {
+            Admission::Granted(seats, holds) => {
                 self.in_flight += 1;
                 let input = match &mut self.requeue {
                     Some(requeue) => requeue.take(pick, &mut self.fresh, view.now),
                     None => self.fresh.pop_front(),
                 };
-                Next::Start(input.expect("it was chosen"), seats, hold)
+                Next::Start(input.expect("it was chosen"), seats, holds)
             }
         }
     }

@@ -52,7 +52,7 @@ pub(crate) struct Lanes<Item> {
     reason = "a box would cost each call an allocation"
 )]
 pub(crate) enum Turn<Item> {
-    Start(LaneId, Input<Item>, Seats, Option<Hold>),
+    Start(LaneId, Input<Item>, Seats, Vec<Hold>),
     /// At the gate that the batch shares.
     AllWait,
     /// An input that was set aside is not to be called again.
@@ -219,9 +219,9 @@ impl<Item> Lanes<Item> {
                     self.ready.push_front(id);
                     return Some(Turn::AllWait);
                 }
-                Next::Start(input, seats, hold) => {
+                Next::Start(input, seats, holds) => {
                     self.offer_turn(id);
-                    return Some(Turn::Start(id, input, seats, hold));
+                    return Some(Turn::Start(id, input, seats, holds));
                 }
                 Next::Later(due) => self.waiting.insert(id, due),
                 Next::Starved if std::mem::replace(&mut slot.is_starved, true) => {}

@@ -97,8 +97,8 @@ impl<Item> Dispatcher<Item> {
 
     /// `None` if no lane has anything to start or to say.
     pub(crate) fn next(&mut self, wait: &mut Wait<'_>) -> Option<Dispatch<Item>> {
-        let (lane, mut input, mut seats, hold) = match self.lanes.next_turn(wait)? {
-            Turn::Start(lane, input, seats, hold) => (lane, input, seats, hold),
+        let (lane, mut input, mut seats, holds) = match self.lanes.next_turn(wait)? {
+            Turn::Start(lane, input, seats, holds) => (lane, input, seats, holds),
             Turn::AllWait => return Some(Dispatch::AllWait),
             Turn::Settled(lane, input) => return Some(Dispatch::Settled(lane, input)),
             Turn::Refused(lane) => return Some(Dispatch::Refused(lane)),
@@ -115,7 +115,7 @@ impl<Item> Dispatcher<Item> {
         let call = Call::new(self.job.clone(), seats);
         let scope = Own {
             frame: Some(Frame::Call(call.clone())),
-            hold,
+            holds,
         };
         Some(Dispatch::Start(Started { input, call, lane }, scope))
     }

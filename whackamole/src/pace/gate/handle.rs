@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use crate::pace::gate::state::Gate;
 use crate::pace::limits::quota::Quota;
+use crate::pace::lock::Lock;
 use crate::pace::settings::Pacing;
 
 impl Default for Gate {
@@ -65,6 +66,29 @@ impl Gate {
     /// A retry sits out an asked wait up to this long, whatever its `max_delay`.
     pub fn max_pause(self, max_pause: Duration) -> Self {
         self.configure(|it| it.max_pause = max_pause)
+    }
+
+    /// Has each attempt keep the limits and pauses of `parent` too, with the same costs.
+    ///
+    /// A caller asks the parent for a place or a start only when this gate would let it go, so one
+    /// child's line holds up no other. What a server says is heard by the child alone. It replaces any
+    /// earlier parent, for the callers that come later.
+    ///
+    /// # Panics
+    ///
+    /// If `parent` is this gate, or is under it.
+    #[track_caller]
+    pub fn under(self, parent: &Self) -> Self {
+        // Two threads could otherwise each close half of a cycle.
+        static FAMILIES: Lock<()> = Lock::new(());
+        let _families = FAMILIES.lock();
+        let mut ancestors = std::iter::successors(Some(parent.clone()), Self::parent);
+        assert!(
+            !ancestors.any(|it| it.is(&self)),
+            "a gate cannot be `under` itself, or under a gate that is under it"
+        );
+        self.set_parent(parent.clone());
+        self
     }
 
     /// The attempts a second that it lets through, or `None` while it holds to no rate.

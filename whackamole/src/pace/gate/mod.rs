@@ -29,3 +29,4 @@ pub(crate) mod pacer;
 pub(crate) mod places;
 pub(crate) mod starts;
 pub(crate) mod state;
+pub(crate) mod turnstile;

@@ -33,6 +33,7 @@ struct Inner {
     state: Lock<State>,
     has_places: AtomicBool,
     has_quotas: AtomicBool,
+    has_parent: AtomicBool,
     /// Only the first answer after an asked wait matters to the pauses, so the rest need no lock.
     wants_an_answer: AtomicBool,
 }
@@ -41,8 +42,11 @@ pub(super) struct State {
     pub(super) pacer: Pacer,
     /// For a start.
     pub(super) line: Line,
+    /// For the right to ask the parent, which only the first has.
+    pub(super) turnstile: Line,
+    pub(super) parent: Option<Gate>,
     places: Places,
-    clock: Clock,
+    pub(super) clock: Clock,
     is_closed: bool,
     /// Those who wait for something else, but must hear if the gate comes to refuse.
     watchers: BTreeMap<Ticket, Waker>,
@@ -73,7 +77,14 @@ impl State {
         self.line.leave(ticket.reversed(), now);
     }
 
+    /// What the first waits for may have come.
+    fn notify(&mut self, now: Duration) {
+        self.line.notify(now);
+        self.turnstile.notify(now);
+    }
+
     fn wake_all(&self) {
+        self.turnstile.wake_all();
         self.line.wake_all();
         for waker in self.watchers.values() {
             Deferred::Wake(waker.clone()).after_unlock();
@@ -86,6 +97,8 @@ impl Gate {
         let state = State {
             pacer: Pacer::new(pacing),
             line: Line::default(),
+            turnstile: Line::default(),
+            parent: None,
             places: Places::default(),
             clock: Clock::default(),
             is_closed: false,
@@ -95,6 +108,7 @@ impl Gate {
             state: Lock::new(state),
             has_places: AtomicBool::new(false),
             has_quotas: AtomicBool::new(false),
+            has_parent: AtomicBool::new(false),
             wants_an_answer: AtomicBool::new(!pacing.is_owned),
         }))
     }
@@ -121,6 +135,19 @@ impl Gate {
         self.account(|quotas, now| quotas.set(quota, is_live, now));
     }
 
+    pub(super) fn set_parent(&self, parent: Self) {
+        let _earlier = self.state().parent.replace(parent);
+        self.0.has_parent.store(true, Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn parent(&self) -> Option<Self> {
+        self.0
+            .has_parent
+            .load(Relaxed)
+            .then(|| self.state().parent.clone())?
+    }
+
     pub(crate) fn has_quotas(&self) -> bool {
         self.0.has_quotas.load(Relaxed)
     }
@@ -130,12 +157,13 @@ impl Gate {
         let state = &mut *self.state();
         let now = state.clock.at(Instant::now());
         change(&mut state.pacer.limits.quotas, now);
-        state.line.notify(now);
+        state.notify(now);
     }
 
     pub(super) fn line_length(&self) -> usize {
         let state = self.state();
-        state.line.len() + state.places.line.len()
+        // The first at the turnstile may stand in one of the others too.
+        (state.line.len() + state.places.line.len()).max(state.turnstile.len())
     }
 
     pub(crate) fn is(&self, other: &Self) -> bool {
@@ -230,7 +258,11 @@ impl Gate {
     ) -> Option<Pace> {
         let state = &mut *self.state();
         // Most replies are news to nobody, and need not pay for the clock.
-        if !is_timed && !state.pacer.pacing().watches_replies && state.line.is_empty() {
+        if !is_timed
+            && !state.pacer.pacing().watches_replies
+            && state.line.is_empty()
+            && state.turnstile.is_empty()
+        {
             event(&mut state.pacer, state.clock.stale());
             if state.refuses() {
                 state.wake_all();
@@ -252,7 +284,7 @@ impl Gate {
         if state.refuses() {
             state.wake_all();
         }
-        state.line.notify(now);
+        state.notify(now);
 
         let pause =
             (pace.pause).filter(|&pause| pause.saturating_sub(paused) >= pause.min(NEW_PAUSE));

@@ -28,11 +28,20 @@ impl Again {
         clippy::unnecessary_box_returns,
         reason = "it would grow every future that retries"
     )]
-    pub(crate) fn new(backoff: Duration, time_left: Option<Duration>) -> Box<Self> {
+    pub(crate) fn new(mut backoff: Duration, time_left: Option<Duration>) -> Box<Self> {
         let (now, call, around) = (Instant::now(), stack::call(), stack::seats_within_call());
         call.as_ref()
             .inspect(|it| it.tell(|seat| seat.end(End::AsHeard)));
         stack::each_seat(around, |it| _ = it.end(End::AsHeard));
+        // As a backoff, a child's pause lets the parent's place rest.
+        stack::each_seat(around, |it| {
+            backoff = backoff.max(
+                it.parent
+                    .as_ref()
+                    .and_then(|_| it.gate.pause())
+                    .unwrap_or_default(),
+            );
+        });
         Box::new(Self {
             passage: Passage::again(around),
             watch: call.map(Watch::new),
@@ -50,7 +59,7 @@ impl Again {
     /// Ends in whether the retry may go ahead. `own` is for a function that has a gate.
     pub(crate) fn poll(
         &mut self,
-        own: Option<(&mut Seat, &mut Option<Hold>)>,
+        own: Option<(&mut Seat, &mut Vec<Hold>)>,
         wait: &mut Wait<'_>,
     ) -> Poll<bool> {
         let (now, arrives) = (wait.now(), self.arrives);
@@ -69,11 +78,8 @@ impl Again {
                 wait.no_later_than(arrives);
                 Poll::Pending
             }
-            Some((seat, hold)) => {
-                *hold = hold.take().or_else(|| Hold::new(&seat.gate));
-                self.passage.poll(&mut [seat], hold.as_ref(), wait)
-            }
-            None => self.passage.poll(&mut [], None, wait),
+            Some((seat, holds)) => self.passage.poll(&mut [seat], holds, wait),
+            None => self.passage.poll(&mut [], &mut Vec::new(), wait),
         };
         match (polled, self.deadline, &self.watch) {
             (Poll::Ready(true), _, Some(watch)) => watch.call.retried(),

@@ -60,14 +60,19 @@ fn with_entered<R: Default>(visit: impl FnOnce(&mut Vec<Entered>) -> R) -> R {
         .unwrap_or_default()
 }
 
+/// The claim of the nearest frame around that has a place there.
+pub(super) fn lender_at(gate: &Gate) -> Option<Arc<Claim>> {
+    with_entered(|it| Some(it.iter().rfind(|it| it.gate.is(gate))?.claim.clone()))
+}
+
 impl Hold {
-    /// `None` at a gate with no concurrency.
-    pub(crate) fn new(gate: &Gate) -> Option<Self> {
-        if !gate.has_places() {
-            return None;
-        }
-        let lender = with_entered(|it| Some(it.iter().rfind(|it| it.gate.is(gate))?.claim.clone()));
-        Some(Self::of(gate, Claim::inside(lender.as_deref())))
+    /// At a gate with a concurrency.
+    pub(super) fn new(gate: &Gate) -> Self {
+        Self::of(gate, Claim::inside(lender_at(gate).as_deref()))
+    }
+
+    pub(super) fn is_at(&self, gate: &Gate) -> bool {
+        self.gate.is(gate)
     }
 
     /// The places around the running code, for another task or thread to keep too.

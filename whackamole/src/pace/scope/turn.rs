@@ -64,7 +64,7 @@ impl<MaxWait> Turn<MaxWait> {
 
     fn gated(self) -> (Gated, MaxWait) {
         let mut gated = Gated::new(&self.gate);
-        gated.with_seat(|seat, _| seat.bill.costs = self.costs);
+        gated.with_seat(|seat, _| seat.each_in_lineage(|it| it.bill.costs.raise_to(&self.costs)));
         (gated, self.max_wait)
     }
 }

@@ -1,0 +1,96 @@
+//! Lets the callers of a gate ask its parent one at a time, and only when it would let them go.
+//!
+//! Each comes to the parent as a newcomer. So a child's line holds up no other child.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use crate::pace::gate::line::Ticket;
+use crate::pace::gate::state::Gate;
+use crate::pace::limits::bill::{Bill, Dues};
+use crate::pace::wait::Wait;
+
+/// When the first says that it will be back, if nothing tells it.
+const SOON: Duration = Duration::from_millis(500);
+
+/// A caller's standing at the turnstiles, from its own gate upwards. Dropping it leaves them.
+#[derive(Default)]
+pub(crate) struct Turnstiles {
+    /// With the ticket, once it has had to wait.
+    reached: Vec<(Gate, Option<Ticket>)>,
+}
+
+impl Turnstiles {
+    /// Whether it is first at the `level`th gate, and that is open. It cannot go higher otherwise.
+    pub(crate) fn passes(
+        &mut self,
+        level: usize,
+        gate: &Gate,
+        bill: &Bill,
+        since: Option<Instant>,
+        wait: &mut Wait<'_>,
+    ) -> bool {
+        if self.reached.len() == level {
+            self.reached.push((gate.clone(), None));
+        }
+        let mut state = gate.state();
+        let now = state.clock.at(wait.now());
+        let ticket = &mut self.reached[level].1;
+        let leads = state.turnstile.is_empty()
+            || state
+                .turnstile
+                .leads(*ticket.get_or_insert_with(Ticket::new), now);
+        let opens_in = leads.then(|| {
+            let fits = state.pacer.limits.quotas.opening(bill, Dues::All, now);
+            let opening = state.pacer.opening(state.arrived(since, now, wait));
+            opening.max(fits.unwrap_or_default()).saturating_sub(now)
+        });
+        drop(state);
+        if opens_in == Some(Duration::ZERO) {
+            return true;
+        }
+        opens_in.inspect(|&it| wait.at_most(it));
+        self.leave_from(level + 1);
+        false
+    }
+
+    /// Call it last, when the caller is left waiting, so that those behind know when it will be back.
+    pub(crate) fn stay(&mut self, wait: &mut Wait<'_>) {
+        for (gate, ticket) in self.reached.iter_mut().rev() {
+            let back_in = wait.until.map_or(SOON, |it| it - wait.now());
+            let mut state = gate.state();
+            let (now, ticket) = (
+                state.clock.at(wait.now()),
+                *ticket.get_or_insert_with(Ticket::new),
+            );
+            let look_in = state.turnstile.wait(ticket, &wait.waker, back_in, now);
+            wait.at_most(look_in);
+        }
+    }
+
+    /// Keeps its tickets.
+    pub(crate) fn step_aside(&self) {
+        self.reached.iter().for_each(leave);
+    }
+
+    pub(crate) fn leave_from(&mut self, level: usize) {
+        if level < self.reached.len() {
+            self.reached.drain(level..).for_each(|it| leave(&it));
+        }
+    }
+}
+
+fn leave((gate, ticket): &(Gate, Option<Ticket>)) {
+    if let Some(ticket) = *ticket {
+        let mut state = gate.state();
+        let now = state.clock.at(Instant::now());
+        state.turnstile.leave(ticket, now);
+    }
+}
+
+impl Drop for Turnstiles {
+    fn drop(&mut self) {
+        self.step_aside();
+    }
+}
