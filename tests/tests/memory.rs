@@ -130,3 +130,25 @@ fn a_window_of_a_million_a_day_is_small() {
 
     assert!(counted.bytes_max < 100_000, "{counted:?}");
 }
+
+#[test]
+fn keys_that_come_and_go_are_forgotten_by_get_alone() {
+    let second = std::time::Duration::from_secs(1);
+    let mut runtime = tokio::runtime::Builder::new_current_thread();
+    let runtime = runtime.enable_time().start_paused(true).build().unwrap();
+    let peak = |keys: u32| {
+        let gates = whackamole::Gates::new(move |_: &u32| whackamole::Gate::new().rate(1, second));
+        let visit = async {
+            for key in 0..keys {
+                gates
+                    .get(&key)
+                    .turn()
+                    .run(tokio::time::sleep(second / 100))
+                    .await;
+            }
+        };
+        measure(|| runtime.block_on(visit)).bytes_max
+    };
+
+    assert!(peak(20_000) < 2 * peak(2000));
+}

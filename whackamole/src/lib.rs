@@ -73,7 +73,7 @@ pub use crate::failure::kind::ErrorKind;
 #[cfg(feature = "journal")]
 pub use crate::journal::{error::JournalError, handle::Journal};
 #[cfg(feature = "gate")]
-pub use crate::pace::gate::state::Gate;
+pub use crate::pace::gate::{keyed::Gates, state::Gate};
 #[cfg(feature = "gate")]
 pub use crate::pace::limits::quota::{Quota, Unit};
 #[cfg(feature = "gate")]

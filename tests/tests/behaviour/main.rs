@@ -17,6 +17,7 @@ mod failure {
 mod pace {
     mod adaptive;
     mod gate;
+    mod keyed;
     mod max_wait;
     mod nested;
     mod pause;

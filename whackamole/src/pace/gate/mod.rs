@@ -24,6 +24,7 @@ mod clock;
 #[cfg_attr(not(feature = "tracing"), path = "events_without_tracing.rs")]
 pub(crate) mod events;
 mod handle;
+pub(crate) mod keyed;
 pub(crate) mod line;
 pub(crate) mod pacer;
 pub(crate) mod places;

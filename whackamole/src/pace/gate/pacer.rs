@@ -84,6 +84,11 @@ impl Pacer {
         self.opening(None) <= now && self.rule.is_untouched()
     }
 
+    pub(crate) fn is_as_new(&self, now: Duration) -> bool {
+        let has_learnt = self.rule.interval().is_some() && !self.rule.has_expired(0, now);
+        self.limits.is_unspent(now) && !has_learnt
+    }
+
     /// When the next attempt may start. `arrived` is when a caller began to wait.
     pub(crate) fn opening(&self, arrived: Option<Duration>) -> Duration {
         // A known quota is a better guide than the climb after a pause.

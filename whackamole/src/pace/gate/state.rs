@@ -48,6 +48,8 @@ pub(super) struct State {
     places: Places,
     pub(super) clock: Clock,
     is_closed: bool,
+    /// Counts the changes of its settings.
+    version: u32,
     /// Those who wait for something else, but must hear if the gate comes to refuse.
     watchers: BTreeMap<Ticket, Waker>,
 }
@@ -102,6 +104,7 @@ impl Gate {
             places: Places::default(),
             clock: Clock::default(),
             is_closed: false,
+            version: 0,
             watchers: BTreeMap::new(),
         };
         Self(Arc::new(Inner {
@@ -114,6 +117,7 @@ impl Gate {
     }
 
     pub(super) fn configure(self, change: impl FnOnce(&mut Pacing)) -> Self {
+        self.count_a_change();
         let mut state = self.state();
         let mut pacing = *state.pacer.pacing();
         change(&mut pacing);
@@ -131,11 +135,13 @@ impl Gate {
 
     pub(super) fn set_quota(&self, quota: Quota) {
         self.0.has_quotas.store(true, Relaxed);
-        let is_live = Arc::strong_count(&self.0) > 1 || self.next_attempt() > 0;
+        self.count_a_change();
+        let is_live = self.handles() > 1 || self.next_attempt() > 0;
         self.account(|quotas, now| quotas.set(quota, is_live, now));
     }
 
     pub(super) fn set_parent(&self, parent: Self) {
+        self.count_a_change();
         let _earlier = self.state().parent.replace(parent);
         self.0.has_parent.store(true, Relaxed);
     }
@@ -158,6 +164,25 @@ impl Gate {
         let now = state.clock.at(Instant::now());
         change(&mut state.pacer.limits.quotas, now);
         state.notify(now);
+    }
+
+    fn count_a_change(&self) {
+        let version = &mut self.state().version;
+        *version = version.wrapping_add(1);
+    }
+
+    pub(super) fn version(&self) -> u32 {
+        self.state().version
+    }
+
+    pub(super) fn handles(&self) -> usize {
+        Arc::strong_count(&self.0)
+    }
+
+    /// Whether it would behave as it did when its settings had that version, and nobody had used it.
+    pub(super) fn is_as_new(&self, version: u32, now: Instant) -> bool {
+        let state = &mut *self.state();
+        state.version == version && state.pacer.is_as_new(state.clock.at(now))
     }
 
     pub(super) fn line_length(&self) -> usize {

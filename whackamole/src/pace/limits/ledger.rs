@@ -75,6 +75,11 @@ impl Ledger {
         }))
     }
 
+    /// Whether no earlier start or pause still holds anybody back.
+    pub(crate) fn is_unspent(&self, now: Duration) -> bool {
+        self.slot().max(self.pauses.opening(1, 1)) <= Some(now) && self.quotas.are_unspent(now)
+    }
+
     /// The soonest that a caller can start, behind so many others.
     pub(crate) fn earliest(&self, bill: &Bill, ahead: u32, now: Duration) -> Duration {
         let first = self
