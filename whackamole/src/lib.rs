@@ -30,13 +30,14 @@
 //! | Feature | Adds |
 //! |---|---|
 //! | `retry` | The attribute's `retry` and `on_retry`, `#[retrying]`, `Retry` and `retry!` |
-//! | `gate` | `Gate`, one limit for every caller, and the attribute's `gate` |
+//! | `gate` | `Gate`, one limit for every caller, with `Quota` and `Gates`, and the attribute's `gate` |
 //! | `batch` | `Batch`, which runs many calls and accounts for each. It turns `gate` on |
 //! | `journal` | `Journal`, with which a batch survives a kill. It turns `batch` on |
 //! | `tracing` | An event for each error that is suppressed, raised or retried |
 //! | `serde` | [`Policy`] as a string in any serde format |
 //! | `blocking` | [`SendChecked`] for the blocking client |
 //! | `middleware` | [`SendChecked`] and [`HttpError`] for reqwest-middleware, and a `Gate` as a middleware |
+//! | `tower` | A `Gate` as a tower `Layer`. It turns `gate` on |
 //! | `reqwest-0-12` | [`HttpError`] for the errors of reqwest 0.12, bare or erased |
 //! | `anyhow`, `eyre` | [`HttpError`] for their error types |
 

@@ -29,6 +29,7 @@ mod pace {
     mod set_limits;
     mod shared;
     mod stop;
+    mod tower;
     mod truth;
     mod under;
     mod unpolled;

@@ -6,10 +6,8 @@ use http::Extensions;
 use reqwest::{Request, Response};
 use reqwest_middleware::{Middleware, Next, Result};
 
-use crate::failure::found::Failure;
 use crate::pace::gate::state::Gate;
 use crate::pace::scope::gated::Gated;
-use crate::pace::scope::seat::End;
 
 /// Each request takes a turn, which ends when the reply's headers have come. It reads no body.
 ///
@@ -32,15 +30,7 @@ impl Middleware for Gate {
             gated.turn().await;
             let sent = gated.scope(next.run(request, extensions)).await;
             match &sent {
-                Ok(response) => gated.end(|seat| {
-                    match Failure::from_status(response.status()) {
-                        Some(failure) => {
-                            seat.hear_failure(&failure.with_headers(response.headers()))
-                        }
-                        None => seat.hear_success(response.headers()),
-                    };
-                    End::AsHeard
-                }),
+                Ok(response) => gated.end_with_reply(response.status(), response.headers()),
                 Err(_) => gated.land(&sent),
             }
             sent

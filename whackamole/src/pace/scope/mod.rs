@@ -8,7 +8,7 @@
 //! | `passage`, `again` | The wait before a first attempt, and before a retry |
 //! | `bound`, `doorstep` | How `max_wait` ends such a wait, and how a stop does |
 //! | `used` | The correction of a cost |
-//! | `gated`, `turn`, `middleware`, `current` | The ways in, for the attribute, other code, a client, and the rest of the crate |
+//! | `gated`, `turn`, `middleware`, `tower`, `current` | The ways in, for the attribute, other code, clients, and the rest of the crate |
 
 pub(crate) mod again;
 mod bound;
@@ -22,5 +22,7 @@ mod middleware;
 pub(crate) mod passage;
 pub(crate) mod seat;
 pub(crate) mod stack;
+#[cfg(feature = "tower")]
+mod tower;
 pub(crate) mod turn;
 mod used;
