@@ -24,10 +24,6 @@ pub(crate) struct Again {
 
 impl Again {
     /// Boxed, so that a function's future does not grow for a wait that it may never have.
-    #[expect(
-        clippy::unnecessary_box_returns,
-        reason = "it would grow every future that retries"
-    )]
     pub(crate) fn new(mut backoff: Duration, time_left: Option<Duration>) -> Box<Self> {
         let (now, call, around) = (Instant::now(), stack::call(), stack::seats_within_call());
         call.as_ref()
