@@ -18,12 +18,12 @@ fn main() -> ExitCode {
                 Ok(())
             }
         };
+        if (seed - first) % 10_000 == 9999 {
+            eprintln!("{} of {count}", seed - first + 1);
+        }
         if let Err(promise) = program.run_on_tasks().and_then(|()| on_threads()) {
-            println!("seed {seed}: {promise}");
+            println!("seed {seed}: {promise}\n{program:?}");
             broken += 1;
-            if count == 1 {
-                println!("{program:?}");
-            }
         }
     }
     println!("{broken} of {count} programs from seed {first} broke a promise");

@@ -8,9 +8,12 @@
     clippy::must_use_candidate
 )]
 
+mod context;
+mod limit;
 mod log;
 mod on_tasks;
 mod on_threads;
 mod program;
+mod written;
 
 pub use crate::program::Program;

@@ -2,15 +2,15 @@
 //!
 //! A thread has no join, timeout or task: a join and a spawn become a nested batch, and a client a function.
 
-use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use whackamole::{Batch, Gate, Retry, policy, retrying};
 
-use crate::log::{Context, Fault, Log};
-use crate::program::{Job, Mode, Node, Program};
+use crate::context::Context;
+use crate::log::{Fault, Log, POINTS};
+use crate::program::{Function, Job, Mode, Node, Program};
 
 const FOR_EVER: Duration = Duration::from_secs(30);
 
@@ -43,24 +43,28 @@ fn run(log: &Log, node: &Node, context: &Context) -> Ran {
         let report = Batch::new(nodes)
             .keep_going()
             .run_blocking(|it| run(log, it, context).map(Some));
-        report
-            .into_result()
-            .map(drop)
-            .map_err(|it| it.errors()[..].first().copied().unwrap_or(Fault(None)))
+        report.into_result().map(drop).map_err(|it| {
+            it.errors()[..]
+                .first()
+                .copied()
+                .unwrap_or(Fault(Some(503), None))
+        })
     };
     match node {
         Node::Request(request) => {
             let (_in_flight, fails) = log.send(context, request);
             thread::sleep(scaled(request.takes));
             if fails {
-                Err(Fault(request.asks_for.map(scaled)))
+                Err(Fault(Some(request.status), request.asks_for.map(scaled)))
             } else {
                 Ok(())
             }
         }
-        Node::Client(gate, request) => {
-            function(log, context, Some(*gate), 1, &Node::Request(*request))
-        }
+        Node::Client(gate, request) => function(
+            log,
+            context,
+            &Function::plain(Some(*gate), 1, Node::Request(*request)),
+        ),
         Node::Sleep(time) => {
             thread::sleep(scaled(*time));
             Ok(())
@@ -69,12 +73,7 @@ fn run(log: &Log, node: &Node, context: &Context) -> Ran {
         Node::Join(nodes) => side_by_side(nodes),
         Node::Spawn(node) => side_by_side(std::slice::from_ref(node)),
         Node::Timeout(_, node) => run(log, node, context),
-        Node::Function {
-            gate,
-            attempts,
-            body,
-            ..
-        } => function(log, context, *gate, *attempts, body),
+        Node::Function(it) => function(log, context, it),
         Node::Batch(job) => {
             job_of(log, context, job);
             Ok(())
@@ -82,30 +81,33 @@ fn run(log: &Log, node: &Node, context: &Context) -> Ran {
     }
 }
 
-fn function(log: &Log, context: &Context, gate: Option<usize>, attempts: u32, body: &Node) -> Ran {
-    #[retrying(attempts = attempts, delay = scaled(100))]
-    fn ungated(attempts: u32, attempt: impl Fn() -> Ran) -> Ran {
+fn function(log: &Log, context: &Context, function: &Function) -> Ran {
+    #[retrying(retry = retry)]
+    fn ungated(retry: Retry, attempt: impl Fn() -> Ran) -> Ran {
         attempt()
     }
 
-    #[retrying(retry = Retry::new().attempts(attempts).delay(scaled(100)), gate = gate)]
-    fn gated(attempts: u32, gate: &Gate, attempt: impl Fn() -> Ran) -> Ran {
+    #[retrying(retry = retry, gate = gate, cost(POINTS = it.cost), max_wait = it.max_wait.map_or(Duration::MAX, scaled))]
+    fn gated(retry: Retry, gate: &Gate, it: &Function, attempt: impl Fn() -> Ran) -> Ran {
         attempt()
     }
 
-    let made = AtomicU32::new(0);
     let attempt = || {
-        made.fetch_add(1, SeqCst);
-        run(log, body, &log.begin(context, gate.as_slice(), Vec::new()))
+        let inner = log.begin(context, log.arrive(context, function.gate, function.cost));
+        let ran = run(log, &function.body, &inner);
+        function.used.inspect(|&it| log.used(&inner, it));
+        ran
     };
-    let ran = match gate {
-        Some(gate) => gated(attempts, &log.gates[gate], attempt),
-        None => ungated(attempts, attempt),
-    };
-    if ran.is_err() && made.into_inner() < attempts {
-        context.cut_short();
+    let retry = Retry::new().attempts(function.attempts).delay(scaled(100));
+    let retry = function
+        .deadline
+        .map(scaled)
+        .into_iter()
+        .fold(retry, Retry::deadline);
+    match function.gate {
+        Some(gate) => gated(retry, &log.gates[gate], function, attempt),
+        None => ungated(retry, attempt),
     }
-    ran
 }
 
 fn job_of(log: &Log, context: &Context, job: &Job) {
@@ -126,7 +128,7 @@ fn job_of(log: &Log, context: &Context, job: &Job) {
     let policy = if job.mode == Mode::Raising {
         policy!()
     } else {
-        policy!(suppress = [503])
+        policy!(suppress = [429, 503])
     };
     let batch = batch
         .lanes(2, |nth| nth % job.lanes)
@@ -137,7 +139,7 @@ fn job_of(log: &Log, context: &Context, job: &Job) {
             policy.apply(run(
                 log,
                 &job.call,
-                &log.begin(context, job.gate.as_slice(), Vec::new()),
+                &log.begin(context, log.arrive(context, job.gate, 0)),
             ))
         });
 }

@@ -14,11 +14,37 @@ pub struct Program {
     pub(crate) callers: Vec<Arc<Node>>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Limits {
     pub(crate) concurrency: Option<usize>,
-    pub(crate) interval: Option<u64>,
+    /// So many calls in so long.
+    pub(crate) rate: Option<(u32, u64)>,
+    pub(crate) quota: Option<Quota>,
     pub(crate) is_adaptive: bool,
+    pub(crate) parent: Option<usize>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Quota {
+    pub(crate) amount: u64,
+    pub(crate) per: u64,
+    pub(crate) burst: Option<u64>,
+    /// Otherwise it counts attempts.
+    pub(crate) is_of_costs: bool,
+}
+
+/// An annotated function.
+#[derive(Debug)]
+pub(crate) struct Function {
+    pub(crate) gate: Option<usize>,
+    pub(crate) attempts: u32,
+    pub(crate) deadline: Option<u64>,
+    /// These two count only with a gate.
+    pub(crate) cost: u64,
+    pub(crate) max_wait: Option<u64>,
+    /// What it says at its end that it has cost.
+    pub(crate) used: Option<u64>,
+    pub(crate) body: Arc<Node>,
 }
 
 #[derive(Debug)]
@@ -31,13 +57,7 @@ pub(crate) enum Node {
     Join(Vec<Arc<Node>>),
     Timeout(u64, Arc<Node>),
     Spawn(Arc<Node>),
-    /// An annotated function.
-    Function {
-        gate: Option<usize>,
-        attempts: u32,
-        deadline: Option<u64>,
-        body: Arc<Node>,
-    },
+    Function(Function),
     Batch(Job),
 }
 
@@ -45,8 +65,9 @@ pub(crate) enum Node {
 pub(crate) struct Request {
     /// Under a second, so that none is still in flight when its owner counts as no longer polled.
     pub(crate) takes: u64,
-    /// The share that gets a 503.
+    /// The share that gets `status`.
     pub(crate) fails: f64,
+    pub(crate) status: u16,
     pub(crate) asks_for: Option<u64>,
 }
 
@@ -82,11 +103,19 @@ fn one_of<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
 impl Program {
     pub fn draw(seed: u64) -> Self {
         let rng = &mut Rng::with_seed(Rng::with_seed(seed).u64(..));
-        let gates = [(); GATES].map(|()| Limits {
+        let mut gates = [(); GATES].map(|()| Limits {
             concurrency: one_of(rng, &[None, Some(1), Some(1), Some(2), Some(4)]),
-            interval: one_of(rng, &[None, None, Some(50), Some(200), Some(1000)]),
+            rate: (rng.u8(..5) < 3)
+                .then(|| one_of(rng, &[(1, 50), (1, 200), (1, 1000), (3, 200), (4, 1000)])),
+            quota: (rng.u8(..3) == 0).then(|| Quota::draw(rng)),
             is_adaptive: rng.u8(..8) == 0,
+            parent: None,
         });
+        // A family stands together, since a parent's place is taken first.
+        for child in 1..GATES {
+            gates[child].parent =
+                one_of(rng, &[None, None, Some(child - 1), gates[child - 1].parent]);
+        }
         let callers = (0..rng.usize(1..5)).map(|_| Node::draw(rng, 0, 4));
         Self {
             seed,
@@ -107,17 +136,20 @@ impl Node {
         Arc::new(match rng.u8(if depth == 0 { 0..4 } else { 1..17 }) {
             0 | 1 => Self::Request(Request::draw(rng)),
             2 => Self::Client(next_gate, Request::draw(rng)),
-            3 => Self::Sleep(one_of(rng, &[10, 300, 3000])),
+            3 => Self::Sleep(one_of(rng, &[3, 10, 204, 300, 3000])),
             4 => Self::Sequence(several(rng)),
             5 | 6 => Self::Join(several(rng)),
             7 => Self::Timeout(one_of(rng, &[30, 500, 5000]), below(rng, first)),
             8 => Self::Spawn(below(rng, first)),
-            9..14 => Self::Function {
+            9..14 => Self::Function(Function {
                 gate,
                 attempts: rng.u32(1..4),
                 deadline: one_of(rng, &[None, None, None, Some(2000)]),
+                cost: one_of(rng, &[0, 1, 4, 12]),
+                max_wait: one_of(rng, &[None, None, None, Some(0), Some(1500)]),
+                used: one_of(rng, &[None, None, Some(2), Some(9)]),
                 body: below(rng, inside),
-            },
+            }),
             _ => Self::Batch(Job::draw(rng, gate, |rng, is_call| {
                 Self::draw(
                     rng,
@@ -129,11 +161,43 @@ impl Node {
     }
 }
 
+impl Function {
+    pub(crate) fn plain(gate: Option<usize>, attempts: u32, body: Node) -> Self {
+        Self {
+            gate,
+            attempts,
+            deadline: None,
+            cost: 0,
+            max_wait: None,
+            used: None,
+            body: Arc::new(body),
+        }
+    }
+}
+
+impl Quota {
+    fn draw(rng: &mut Rng) -> Self {
+        let is_of_costs = rng.bool();
+        let amount = one_of(rng, &[1, 2, 4]) * if is_of_costs { 5 } else { 1 };
+        let (per, burst) = (
+            one_of(rng, &[500, 2000]),
+            rng.bool().then(|| rng.u64(1..=amount)),
+        );
+        Self {
+            amount,
+            per,
+            burst,
+            is_of_costs,
+        }
+    }
+}
+
 impl Request {
     fn draw(rng: &mut Rng) -> Self {
         Self {
             takes: one_of(rng, &[10, 50, 200, 800]),
             fails: one_of(rng, &[0.0, 0.2, 0.6]),
+            status: one_of(rng, &[429, 503]),
             asks_for: one_of(rng, &[None, None, None, Some(700), Some(4000)]),
         }
     }

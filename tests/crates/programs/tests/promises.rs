@@ -1,4 +1,4 @@
-//! Every program ends, and no rate, pause or concurrency is passed.
+//! Every program ends, and no rate, quota, pause or concurrency is passed, and nobody waits for nothing.
 
 use programs::Program;
 
@@ -18,7 +18,7 @@ fn on_threads() {
 
 #[test]
 fn a_batch_that_is_stopped_keeps_its_rate_for_calls_that_wait_at_another_gate() {
-    for program in [92_023_311, 92_057_535, 92_060_137].map(Program::draw) {
+    for program in (0..40).flat_map(Program::stopped_at_a_rate) {
         assert_eq!(program.run_on_tasks(), Ok(()), "{program:#?}");
     }
 }

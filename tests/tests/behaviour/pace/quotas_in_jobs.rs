@@ -77,6 +77,7 @@ fn threads_keep_to_a_quota() {
 #[tokio::test(start_paused = true)]
 async fn small_costs_do_not_overtake_a_large_one_in_a_batch_at_the_same_gate() {
     let gate = Gate::new()
+        .concurrency(8)
         .rate(100, SECOND)
         .quota(Quota::new(100, SECOND).burst(100).of(POINTS));
     let start = Instant::now();

@@ -272,7 +272,7 @@ impl Call {
     pub(crate) fn withdraw(&self) {
         self.job.attempts.fetch_sub(1, Relaxed);
         self.job.was_cut_short.store(true, Relaxed);
-        self.with_seats(|seats| seats.each().for_each(|it| _ = it.cancel()));
+        self.with_seats(|seats| seats.each().for_each(Seat::cancel));
     }
 
     /// `has_value` is `None` for an error. A `None` that no policy made is an answer too.

@@ -1,0 +1,109 @@
+//! Programs that once broke a promise, written out so that no change of the generator alters them.
+
+use std::sync::Arc;
+
+use crate::program::{Function, Job, Limits, Mode, Node, Program, Request};
+
+fn gate(concurrency: Option<usize>, interval: Option<u64>) -> Limits {
+    Limits {
+        concurrency,
+        rate: interval.map(|it| (1, it)),
+        ..Limits::default()
+    }
+}
+
+fn request(takes: u64, fails: f64, asks_for: Option<u64>) -> Request {
+    Request {
+        takes,
+        fails,
+        status: 429,
+        asks_for,
+    }
+}
+
+fn batch(inputs: usize, concurrency: usize, mode: Mode, listing: Option<Node>, call: Node) -> Job {
+    let (listing, call) = (listing.map(Arc::new), Arc::new(call));
+    Job {
+        inputs,
+        concurrency,
+        gate: None,
+        lanes: 1,
+        mode,
+        listing,
+        consumer: None,
+        call,
+    }
+}
+
+fn function(gate: Option<usize>, attempts: u32, body: Node) -> Node {
+    Node::Function(Function::plain(gate, attempts, body))
+}
+
+impl Program {
+    /// In each, a stop reaches a batch with a rate, whose calls wait at another gate.
+    pub fn stopped_at_a_rate(seed: u64) -> [Self; 3] {
+        let paced = |inputs, concurrency, listing, call| {
+            Node::Batch(batch(inputs, concurrency, Mode::Paced(300), listing, call))
+        };
+        let stopped = |inputs, concurrency, time, call| {
+            batch(inputs, concurrency, Mode::StoppedAfter(time), None, call)
+        };
+        let program = |gates, caller| Self {
+            seed,
+            gates,
+            callers: vec![Arc::new(caller)],
+        };
+
+        let call = function(
+            None,
+            3,
+            paced(5, 4, None, Node::Client(1, request(10, 0.6, Some(700)))),
+        );
+        let in_lanes = function(
+            Some(0),
+            1,
+            Node::Batch(Job {
+                lanes: 2,
+                ..stopped(5, 4, 3759, call)
+            }),
+        );
+
+        let listing = Node::Request(request(200, 0.0, None));
+        let call = paced(
+            3,
+            2,
+            Some(listing),
+            Node::Client(0, request(10, 0.2, Some(4000))),
+        );
+        let nested = Node::Batch(batch(
+            5,
+            4,
+            Mode::Plain,
+            None,
+            Node::Batch(stopped(2, 3, 687, call)),
+        ));
+
+        let listing = Node::Client(0, request(200, 0.2, None));
+        let call = paced(
+            4,
+            3,
+            Some(listing),
+            Node::Client(1, request(800, 0.6, Some(700))),
+        );
+        let beside = [
+            Node::Request(request(200, 0.2, Some(4000))),
+            Node::Batch(stopped(5, 3, 2264, call)),
+        ];
+        let joined = function(Some(0), 3, Node::Join(beside.map(Arc::new).into()));
+
+        let open = Limits::default();
+        [
+            program([gate(None, Some(50)), gate(Some(4), None), open], in_lanes),
+            program([gate(Some(1), Some(50)), open, open], nested),
+            program(
+                [gate(Some(4), Some(50)), gate(None, Some(200)), open],
+                joined,
+            ),
+        ]
+    }
+}
