@@ -142,6 +142,10 @@ impl Rule {
             .or_else(|| self.patience.long_wait(is_finished))
     }
 
+    pub(crate) fn has_lost_patience(&self) -> bool {
+        self.gave_up.is_some()
+    }
+
     /// Between attempts, or in silence between probes.
     pub(crate) fn interval(&self) -> Option<Duration> {
         let probing = self.learnt.as_ref().and_then(|it| it.health.probing());
