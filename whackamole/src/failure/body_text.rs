@@ -35,3 +35,14 @@ pub(super) fn retry_info(body: &[u8]) -> Option<Duration> {
 pub(super) fn names_a_secondary_limit(text: &str) -> bool {
     text.contains("secondary rate limit") || text.contains("abuse detection mechanism")
 }
+
+/// The name of an XML document's first element, without its prefix.
+pub(super) fn root_element(xml: &str) -> Option<&str> {
+    let tags = xml
+        .trim_start_matches('\u{feff}')
+        .trim_start()
+        .strip_prefix('<')?;
+    let root = tags.split('<').find(|it| !it.starts_with(['?', '!']))?;
+    let (name, _) = root.split_once(|it: char| it.is_whitespace() || "/>".contains(it))?;
+    name.rsplit(':').next()
+}

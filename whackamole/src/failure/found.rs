@@ -9,7 +9,7 @@ use reqwest::{Method, StatusCode, Url};
 use crate::failure::asked_wait::asked_wait;
 use crate::failure::kind::{Class, ErrorKind};
 use crate::failure::redact;
-use crate::failure::refusal::is_throttled;
+use crate::failure::refusal::{is_passing, is_throttled};
 use crate::failure::stand_in::stand_in;
 
 /// The HTTP failure inside an error, classified.
@@ -188,6 +188,15 @@ impl<'a> Failure<'a> {
             self.body.unwrap_or_default(),
             SystemTime::now(),
         )
+    }
+
+    /// Whether it is a 400 that is repeated as a 408 is.
+    pub(crate) fn is_passing(&self) -> bool {
+        let body = self.body.unwrap_or_default();
+        !self.is_fatal
+            && self
+                .status
+                .is_some_and(|it| is_passing(it, self.headers, body))
     }
 
     pub(crate) fn is_throttled(&self) -> bool {

@@ -6,20 +6,28 @@ use reqwest::StatusCode;
 use reqwest::header::HeaderMap;
 
 use crate::failure::asked_wait::spent_quota_wait;
-use crate::failure::body_text::{names_a_secondary_limit, strings_at, text_of};
+use crate::failure::body_text::{names_a_secondary_limit, root_element, strings_at, text_of};
 use crate::failure::wait_values::text;
 
 /// The statuses that are a refusal or not, by what else the reply says. A 429 always is one.
 pub(crate) const MAY_BE_THROTTLED: [u16; 5] = [400, 403, 418, 420, 503];
 
 /// AWS's codes that do not say "Throttl".
-const AWS_CODES: [&str; 6] = [
+const AWS_CODES: [&str; 7] = [
     "BandwidthLimitExceeded",
     "PriorRequestNotComplete",
     "ProvisionedThroughputExceededException",
     "RequestLimitExceeded",
     "SlowDown",
     "TooManyRequestsException",
+    "TransactionInProgressException",
+];
+
+/// The other codes of a 400 that AWS's own clients repeat.
+const PASSING_AWS_CODES: [&str; 3] = [
+    "IDPCommunicationError",
+    "RequestTimeout",
+    "RequestTimeoutException",
 ];
 
 pub(super) fn is_throttled(
@@ -45,6 +53,12 @@ pub(super) fn is_throttled(
     }
 }
 
+/// Whether a 400 says what a 408 does: that the request was too slow on its way, or failed on it.
+pub(super) fn is_passing(status: StatusCode, headers: Option<&HeaderMap>, body: &[u8]) -> bool {
+    status == StatusCode::BAD_REQUEST
+        && codes(headers, text_of(body)).any(|it| PASSING_AWS_CODES.contains(&it))
+}
+
 /// Whether the server says that asking again is of no use, as Stripe's and `OpenAI`'s do.
 pub(crate) fn declines_a_retry(headers: &HeaderMap) -> bool {
     headers.iter().any(|(name, value)| {
@@ -60,27 +74,28 @@ fn names_a_rate_limit(body: &str) -> bool {
         || strings_at(body, r#""reason""#).any(is_rate)
 }
 
-/// Linear's code, or one of AWS's, which by protocol is in a header, in JSON or in XML.
+/// Linear's code, or one of AWS's.
 fn has_throttling_code(headers: Option<&HeaderMap>, body: &str) -> bool {
+    codes(headers, body).any(|code| match code {
+        // It also stands for too many resources, which no wait mends.
+        "LimitExceededException" => body.contains("Rate exceeded"),
+        "RATELIMITED" => true,
+        _ => code.contains("Throttl") || AWS_CODES.contains(&code),
+    })
+}
+
+/// By protocol, a code is in a header, in JSON, in an XML element, or is the root element.
+fn codes<'a>(headers: Option<&'a HeaderMap>, body: &'a str) -> impl Iterator<Item = &'a str> {
     let in_header = headers.and_then(|it| it.get("x-amzn-errortype")).map(text);
     let in_xml = (body.split_once("<Code>")).and_then(|(_, rest)| Some(rest.split_once('<')?.0));
-    let mut codes = strings_at(body, r#""__type""#)
+    let written = strings_at(body, r#""__type""#)
         .chain(strings_at(body, r#""code""#))
         .chain(in_header)
         .chain(in_xml);
-    codes.any(|written| {
-        // In full it is `namespace#Code:url`.
-        let code = written
-            .split(':')
-            .next()
-            .and_then(|it| it.rsplit('#').next());
-        code.is_some_and(|code| match code {
-            // It also stands for too many resources, which no wait mends.
-            "LimitExceededException" => body.contains("Rate exceeded"),
-            "RATELIMITED" => true,
-            _ => code.contains("Throttl") || AWS_CODES.contains(&code),
-        })
-    })
+    // In full it is `namespace#Code:url`.
+    written
+        .filter_map(|it| it.split(':').next()?.rsplit('#').next())
+        .chain(root_element(body))
 }
 
 #[cfg(test)]

@@ -207,7 +207,8 @@ impl Selection {
     /// Whether a retry's list selects it. One that holds the whole default list heeds the server too.
     pub(crate) fn retries(&self, failure: &Failure<'_>) -> bool {
         let is_declined = || failure.headers().is_some_and(declines_a_retry);
-        self.selects(failure) && !(self.contains(Self::DEFAULT) && is_declined())
+        let is_passing = || self.has_status(StatusCode::REQUEST_TIMEOUT) && failure.is_passing();
+        (self.selects(failure) || is_passing()) && !(self.contains(Self::DEFAULT) && is_declined())
     }
 
     const fn with_bit(mut self, bit: usize) -> Self {

@@ -23,6 +23,11 @@ const REPLIES: &[(u16, Headers, &str, bool)] = &[
     (400, &[], r#"{"__type":"LimitExceededException","message":"Rate exceeded for stream a"}"#, true),
     (400, &[], r#"{"__type":"LimitExceededException","message":"Too many streams"}"#, false),
     (400, &[], "<ErrorResponse><Error><Code>PriorRequestNotComplete</Code>", true),
+    (400, &[], "<ThrottlingException><Message>Rate exceeded</Message></ThrottlingException>", true),
+    (400, &[], "<?xml version=\"1.0\"?>\n<a:RequestLimitExceeded xmlns:a=\"urn:a\"/>", true),
+    (400, &[], "<ValidationException><Throttling>is not a field</Throttling>", false),
+    (400, &[], r#"{"__type":"com.a.v1#TransactionInProgressException"}"#, true),
+    (400, &[], "<Error><Code>RequestTimeout</Code></Error>", false),
     (400, SPENT, r#"{"errors":[{"extensions":{"code":"RATELIMITED"}}]}"#, true),
     (400, SPENT, r#"{"errors":[{"extensions":{"code":"INVALID_INPUT"}}]}"#, false),
     (403, QUOTA_LEFT, r#"{"message": "You have exceeded a secondary rate limit."}"#, true),
@@ -144,5 +149,42 @@ fn a_server_that_declines_a_retry_is_heeded_unless_the_list_is_ones_own() {
         let server = Server::replying([Reply::whole(503, &[header], "")]);
         assert_eq!(get(&server.url(), retry).unwrap(), None);
         assert_eq!(server.requests(), requests, "{header:?} {retry:?}");
+    }
+}
+
+#[test]
+fn a_400_that_aws_repeats_is_retried_and_requeued_and_keeps_its_status() {
+    #[whackamole(suppress = [400], retry = retry.delay(std::time::Duration::ZERO))]
+    fn put(url: &str, retry: Retry) -> whackamole::Result<()> {
+        blocking_client().put(url).send_checked().map(drop)
+    }
+
+    for (body, passes) in [
+        ("<Error><Code>RequestTimeout</Code></Error>", true),
+        (r#"{"__type":"RequestTimeoutException"}"#, true),
+        (
+            "<ErrorResponse><Error><Code>IDPCommunicationError</Code>",
+            true,
+        ),
+        ("<Error><Code>RequestTimeTooSkewed</Code></Error>", false),
+    ] {
+        let once = || Server::replying([Reply::whole(400, &[], body), Reply::status(200)]);
+        let [retried, requeued, unlisted] = [once(), once(), once()];
+
+        let report = Batch::new([()])
+            .requeue()
+            .run_blocking(|()| put(&requeued.url(), retry!(attempts = 1)));
+
+        assert_eq!(
+            put(&retried.url(), Retry::new()).unwrap().is_some(),
+            passes,
+            "{body}"
+        );
+        assert_eq!(
+            (report.counts().succeeded(), report.throttled()),
+            (passes.into(), 0),
+            "{body}"
+        );
+        assert_eq!(put(&unlisted.url(), retry!(on = [5xx])).unwrap(), None);
     }
 }

@@ -121,6 +121,7 @@ impl Symptom {
             // No slower rate would mend these.
             _ if failure.is_fatal || failure.class.is_certificate => return None,
             _ if failure.is_throttled() => Self::Throttled,
+            _ if failure.is_passing() => Self::Broken,
             (Some(403), _) => Self::Forbidden,
             (Some(503 | 529), _) if failure.retry_after().is_some() => Self::Deferred,
             (Some(503 | 529), _) => Self::Unavailable,
