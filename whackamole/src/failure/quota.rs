@@ -56,6 +56,19 @@ pub(super) fn lone_reset(headers: &HeaderMap, now: SystemTime) -> Option<Duratio
         .min()
 }
 
+/// Whether a usage is above the limit beside it. Strava lists several of each, and gives no reset.
+pub(super) fn is_overdrawn(headers: &HeaderMap) -> bool {
+    named(headers, "usage").any(|(before, after, usage)| {
+        let limits = beside(headers, before, "limit", after).unwrap_or_default();
+        let mut pairs = usage.split(',').zip(limits.split(','));
+        pairs.any(|(usage, limit)| {
+            number(usage.trim())
+                .zip(number(limit.trim()))
+                .is_some_and(|it| it.0 > it.1)
+        })
+    })
+}
+
 /// The quotas' headers with `word` in their names: what stands before it and after it, and the value.
 fn named<'a>(
     headers: &'a HeaderMap,

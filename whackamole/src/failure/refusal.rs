@@ -7,6 +7,7 @@ use reqwest::header::HeaderMap;
 
 use crate::failure::asked_wait::spent_quota_wait;
 use crate::failure::body_text::{names_a_secondary_limit, root_element, strings_at, text_of};
+use crate::failure::quota::is_overdrawn;
 use crate::failure::wait_values::text;
 
 /// The statuses that are a refusal or not, by what else the reply says. A 429 always is one.
@@ -45,6 +46,7 @@ pub(super) fn is_throttled(
         400 | 503 => has_throttling_code(headers, text_of(body)),
         403 => {
             asks_to_wait()
+                || headers.is_some_and(is_overdrawn)
                 || names_a_rate_limit(text_of(body))
                 || has_throttling_code(headers, text_of(body))
         }
@@ -71,6 +73,7 @@ fn names_a_rate_limit(body: &str) -> bool {
     let is_rate = |it: &str| it.ends_with("ateLimitExceeded") || it == "RATE_LIMIT_EXCEEDED";
     names_a_secondary_limit(body)
         || body.contains("API rate limit exceeded")
+        || strings_at(body, r#""message""#).any(|it| it.eq_ignore_ascii_case("rate limit exceeded"))
         || strings_at(body, r#""reason""#).any(is_rate)
 }
 
@@ -109,7 +112,7 @@ mod tests {
 
     const NAMES: &str = "date age retry-after retry-after-ms ratelimit x-ratelimit-remaining \
         x-ratelimit-reset x-ratelimit-reset-after x-ratelimit-remaining-a x-ratelimit-reset-a \
-        a-limit-b-remaining a-limit-b-reset a-quota-reset remaining x-amzn-errortype";
+        a-limit-b-remaining a-limit-b-reset a-quota-reset x-ratelimit-usage x-ratelimit-limit remaining x-amzn-errortype";
     const PIECES: &str = "0|0|0|1|9|.|,|;|-|+|:| |\"|\\|µ|é|e|s|ms|h|y|Z|r=0|;t=|1000|1e999|NaN|\
         18446744073709551615|584542046090|1700000000|+99:99|-00:00|+0230|9999-12-31T23:59:60|\
         1970-01-01T00:00:00|2200-01-01T00:00|Fri, 31 Dec 9999 23:59:59 GMT|\
