@@ -50,8 +50,21 @@ pub(super) fn quotas(headers: &HeaderMap, now: SystemTime) -> impl Iterator<Item
 /// The soonest reset that has no count beside it. Nothing says which of several quotas was spent.
 pub(super) fn lone_reset(headers: &HeaderMap, now: SystemTime) -> Option<Duration> {
     named(headers, "reset")
-        .filter(|(_, after, _)| matches!(*after, "" | "-after"))
-        .filter(|(before, ..)| beside(headers, before, "remaining", "").is_none())
+        .filter(|(_, after, _)| after.is_empty() || after.starts_with('-'))
+        .filter(|(_, after, _)| {
+            !after
+                .split('-')
+                .any(|it| it == "ms" || it.starts_with("milli"))
+        })
+        .filter(|(before, after, _)| {
+            // Other words name the quota, as in `reset-tokens`.
+            let forms = ["-after", "-at", "-in", "-seconds", "-time"];
+            let is_a_word = |rest: &&str| rest.is_empty() || rest.starts_with('-');
+            let name = forms
+                .iter()
+                .find_map(|it| after.strip_prefix(it).filter(is_a_word));
+            beside(headers, before, "remaining", name.unwrap_or(after)).is_none()
+        })
         .filter_map(|(.., reset)| Clock::of(headers, now).reset(reset))
         .min()
 }

@@ -285,6 +285,34 @@ fn a_reset_with_no_count_beside_it_counts_on_a_429_only() {
             ],
             None,
         ),
+        (
+            &[
+                ("x-rate-limit-reset-tokens", "25"),
+                ("x-ratelimit-remaining-requests", "70"),
+            ],
+            Some(25_000),
+        ),
+        (
+            &[
+                ("x-ratelimit-reset-tokens", "25"),
+                ("x-ratelimit-remaining-tokens", "70"),
+            ],
+            None,
+        ),
+        (
+            &[
+                ("x-ratelimit-reset-in", "25"),
+                ("x-ratelimit-remaining", "70"),
+            ],
+            None,
+        ),
+        (
+            &[
+                ("x-ratelimit-reset-input-tokens", "1m"),
+                ("x-ratelimit-remaining", "70"),
+            ],
+            Some(60_000),
+        ),
         (&[("x-ratelimit-reset-ms", "1500")], None),
         (&[("x-password-reset", "60")], None),
     ]);
