@@ -154,19 +154,22 @@ fn lost_its_runtime(cause: Link<'_>) -> bool {
 
 /// The two ends cannot agree on how to speak, so every other call would fail too.
 fn is_request_unspeakable(cause: Link<'_>) -> bool {
-    /// h2's words for the codes that reject what the client always does. The others depend on the moment.
-    const REJECTIONS: [&str; 5] = [
+    /// h2's words for the codes that reject a request as it was sent. The others depend on the moment.
+    const MALFORMED: [&str; 3] = [
         "unspecific protocol error detected",
         "frame with invalid size",
         "unable to maintain the header compression context",
+    ];
+    const UNSUPPORTED: [&str; 2] = [
         "security properties do not meet minimum requirements",
         "endpoint requires HTTP/1.1",
     ];
     let message = Message::of(cause);
-    let is_rejected_in = |frame| message.continues_with(frame, &REJECTIONS);
     let is_reply_in_http_1 =
         message.starts_with(&["connection error detected: frame with invalid size"]);
-    is_rejected_in("stream error received: ")
-        || is_rejected_in("connection error received: ")
+    // A GOAWAY for a malformed frame ends every request on the connection, whoever sent that.
+    message.continues_with("stream error received: ", &MALFORMED)
+        || message.continues_with("stream error received: ", &UNSUPPORTED)
+        || message.continues_with("connection error received: ", &UNSUPPORTED)
         || is_reply_in_http_1
 }

@@ -349,13 +349,16 @@ fn faults_over_http2_get_their_kinds() {
 }
 
 #[test]
-fn an_http2_code_that_every_call_would_meet_is_raised_in_either_frame() {
+fn an_http2_code_that_blames_this_request_or_every_one_is_raised() {
     /// `PROTOCOL_ERROR`, `FRAME_SIZE_ERROR`, `COMPRESSION_ERROR`, `INADEQUATE_SECURITY`, `HTTP_1_1_REQUIRED`.
     const REJECTIONS: [u32; 5] = [1, 6, 9, 12, 13];
 
     let runtime = tokio::runtime::Runtime::new().unwrap();
     for code in 0..=14 {
-        for way in [Http2::ResetsBeforeTheHead(code), Http2::TurnsAway(code)] {
+        for (way, raised) in [
+            (Http2::ResetsBeforeTheHead(code), &REJECTIONS[..]),
+            (Http2::TurnsAway(code), &REJECTIONS[3..]),
+        ] {
             let server = Http2Server::start(way);
             let client = client_builder()
                 .http2_prior_knowledge()
@@ -367,7 +370,7 @@ fn an_http2_code_that_every_call_would_meet_is_raised_in_either_frame() {
                 .block_on(read(&client, &server.url, Read::Bytes))
                 .unwrap_err();
 
-            let expected = (!REJECTIONS.contains(&code)).then_some(Transport);
+            let expected = (!raised.contains(&code)).then_some(Transport);
             assert_eq!(
                 error.http_error().map(|it| it.kind()),
                 expected,
