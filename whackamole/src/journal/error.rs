@@ -39,6 +39,8 @@ pub(super) enum Cause {
     CarriageReturns,
     #[error("its format has version {0}, and this release reads only 1; update whackamole")]
     Version(u64),
+    #[error("this header has no whole number as its `version`; write `\"version\":1`")]
+    NoVersion,
     #[error("a line may have 64 MiB at most")]
     TooLong,
     #[error("this line is damaged ({0}); delete it to have its input fetched again")]

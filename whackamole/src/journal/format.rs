@@ -44,10 +44,11 @@ pub(super) fn is_a_header(line: &[u8]) -> bool {
 /// Returns the job that it names, in the one spelling.
 pub(super) fn check_header(line: &[u8]) -> Result<Option<String>, Cause> {
     let header: Value = serde_json::from_slice(line).unwrap_or_default();
-    match header["version"]
-        .as_u64()
-        .filter(|_| header["format"] == FORMAT)
-    {
+    // A tool may have rewritten the numbers, as in `1.0`.
+    let version = header["version"]
+        .as_f64()
+        .and_then(|it| it.to_string().parse::<u64>().ok());
+    match version.filter(|_| header["format"] == FORMAT) {
         Some(1) => {
             let job = header_keys(line)
                 .get("job")
@@ -56,6 +57,7 @@ pub(super) fn check_header(line: &[u8]) -> Result<Option<String>, Cause> {
                 .map_err(|error| Cause::Damaged(error.into()))
         }
         Some(version) => Err(Cause::Version(version)),
+        None if header["format"] == FORMAT => Err(Cause::NoVersion),
         None if matches!(
             line,
             [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [b'{', 0, ..] | [0, b'{', ..]

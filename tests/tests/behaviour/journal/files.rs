@@ -85,6 +85,7 @@ fn a_line_that_was_cut_is_gone_from_the_file_once_it_is_opened() {
 #[test]
 fn it_opens_as_people_save_it() {
     for contents in [
+        VERSION_1.replace("\"version\":1", "\"version\": 1.0"),
         VERSION_1.replace('\n', "\r\n"),
         format!("\u{feff}{VERSION_1}"),
         format!("\n{} ", VERSION_1.replace('\n', " \n\r\n")),
@@ -121,6 +122,10 @@ fn any_other_file_is_refused_with_its_cause_and_left_as_it_was() {
         (
             [HEADER.as_bytes(), b"{\"input\":1,\"value\":\"caf\xe9\"}\n"].concat(),
             "line 2: this line is not UTF-8",
+        ),
+        (
+            HEADER.replace('1', "1.5").into_bytes(),
+            "line 1: this header has no whole number",
         ),
         (vec![0; 100_000], "line 1: this is not a journal"),
         (
