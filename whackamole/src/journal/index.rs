@@ -44,7 +44,7 @@ pub(super) struct Index {
 impl Index {
     pub(super) fn read(lines: &mut Lines<impl Read>) -> Result<Self, Cause> {
         let (mut index, mut values) = (Self::default(), Vec::new());
-        while let Some(located) = lines.next_entry()? {
+        lines.find_map(|located| {
             let digest = (index.digest(located.entry.input.get()))
                 .map_err(|error| Cause::Damaged(error.into()))?;
             match &located.entry.mark {
@@ -62,7 +62,8 @@ impl Index {
                     values.push((digest, place));
                 }
             }
-        }
+            Ok(None::<()>)
+        })?;
         // In one go, so that the table is sized once, and its cache misses overlap.
         index.values.reserve(values.len());
         for (digest, place) in values {

@@ -3,23 +3,23 @@
 use std::io::{BufRead, BufReader, Read};
 use std::ops::Range;
 
+use crate::journal::cuts::{BYTE_ORDER_MARK, is_a_cut_entry, is_a_cut_header, joined_header};
 use crate::journal::error::Cause;
-use crate::journal::format::{
-    Entry, HEADER, LINE_START, LONGEST_LINE, NAMED_HEADER_START, check_header, is_a_header,
-    may_be_a_header,
-};
+use crate::journal::format::{Entry, LONGEST_LINE, check_header, is_a_header, may_be_a_header};
 
 /// Another kind of file is refused after this much, even if it has no line break.
 const LONGEST_HEADER: usize = 4096;
-const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 pub(super) struct Lines<R> {
     reader: BufReader<R>,
     line: Vec<u8>,
     /// That of the current line.
     pub(super) number: u64,
-    start: u64,
     pub(super) whole: Whole,
+    /// The rest of a line on which two journals meet, last piece first.
+    pieces: Vec<Vec<u8>>,
+    /// A line that was cut is damage, unless only the end or another journal follows.
+    cut: Option<Cut>,
     /// The job that the headers must name if they name any, and whether one has.
     job: Option<String>,
     pub(super) names_the_job: bool,
@@ -31,6 +31,12 @@ pub(super) struct Whole {
     pub(super) len: u64,
     pub(super) has_header: bool,
     pub(super) lacks_line_break: bool,
+}
+
+struct Cut {
+    before: Whole,
+    number: u64,
+    cause: Cause,
 }
 
 /// An entry, and where it stands.
@@ -55,38 +61,117 @@ impl<R: Read> Lines<R> {
             reader: BufReader::with_capacity(64 << 10, reader),
             line: Vec::new(),
             number: 0,
-            start: 0,
             whole: Whole::default(),
+            pieces: Vec::new(),
+            cut: None,
             job,
             names_the_job: false,
         }
     }
 
-    pub(super) fn next_entry(&mut self) -> Result<Option<Located<'_>>, Cause> {
-        let Some(before) = self.next_line()? else {
-            return Ok(None);
-        };
-        match serde_json::from_slice(&self.line) {
-            Ok(entry) => Ok(Some(Located {
-                entry,
-                number: self.number,
-                line: &self.line,
-                start: self.start,
-            })),
-            Err(_) if was_cut(&self.line) => {
-                self.whole = before;
-                Ok(None)
-            }
-            Err(_) if std::str::from_utf8(&self.line).is_err() => Err(Cause::NotUtf8),
-            Err(error) => Err(Cause::Damaged(error.into())),
+    /// Hands each entry to `read`, until that returns something.
+    pub(super) fn find_map<T>(
+        &mut self,
+        mut read: impl FnMut(Located<'_>) -> Result<Option<T>, Cause>,
+    ) -> Result<Option<T>, Cause> {
+        while let Some(before) = self.next_line()? {
+            let cause = match serde_json::from_slice(&self.line) {
+                Ok(entry) => {
+                    let (number, line, start) = (self.number, &self.line, before.len);
+                    match read(Located {
+                        entry,
+                        number,
+                        line,
+                        start,
+                    })? {
+                        None => continue,
+                        found => return Ok(found),
+                    }
+                }
+                Err(_) if std::str::from_utf8(&self.line).is_err() => Cause::NotUtf8,
+                Err(error) => Cause::Damaged(error.into()),
+            };
+            self.excuse(before, cause)?;
         }
+        if let Some(cut) = self.cut.take() {
+            self.whole = cut.before;
+        }
+        Ok(None)
+    }
+
+    /// The line cannot be read. Passes if a kill explains that.
+    fn excuse(&mut self, before: Whole, cause: Cause) -> Result<(), Cause> {
+        if let Some(at) = joined_header(&self.line) {
+            self.pieces
+                .extend([self.line[at..].to_vec(), self.line[..at].to_vec()]);
+            self.whole = before;
+            return Ok(());
+        }
+        let is_ours =
+            before.has_header || may_be_a_header(&self.line) || !self.line.ends_with(b"\n");
+        let text = text_of(&self.line);
+        if !(is_ours && is_a_cut_header(text) || before.has_header && is_a_cut_entry(text)) {
+            return Err(cause);
+        }
+        self.cut = Some(Cut {
+            before,
+            number: self.number,
+            cause,
+        });
+        Ok(())
     }
 
     /// Reads on to a line that should be an entry. Returns what was whole before it.
     fn next_line(&mut self) -> Result<Option<Whole>, Cause> {
         loop {
             let before = self.whole;
-            let longest = if before.has_header || may_be_a_header(self.reader.fill_buf()?) {
+            // After a line with no end, a running job may have written the rest of it.
+            if before.lacks_line_break || !self.read_line()? {
+                return Ok(None);
+            }
+            let text = text_of(&self.line);
+            if text.is_empty() {
+                continue;
+            }
+            if before.has_header && !is_a_header(text) {
+                return self.check_nothing_was_cut().map(|()| Some(before));
+            }
+            match check_header(text) {
+                Ok(named) => self.begin_a_journal(named.as_deref())?,
+                Err(cause) => {
+                    self.check_nothing_was_cut()?;
+                    self.excuse(before, cause)?;
+                }
+            }
+        }
+    }
+
+    fn check_nothing_was_cut(&mut self) -> Result<(), Cause> {
+        let Some(cut) = self.cut.take() else {
+            return Ok(());
+        };
+        self.number = cut.number;
+        Err(cut.cause)
+    }
+
+    fn begin_a_journal(&mut self, named: Option<&str>) -> Result<(), Cause> {
+        if let Some((named, job)) = named.zip(self.job.as_deref()) {
+            if named != job {
+                return Err(Cause::AnotherJob);
+            }
+            self.names_the_job = true;
+        }
+        (self.whole.has_header, self.cut) = (true, None);
+        Ok(())
+    }
+
+    /// Returns false at the end.
+    fn read_line(&mut self) -> Result<bool, Cause> {
+        if let Some(piece) = self.pieces.pop() {
+            self.line = piece;
+        } else {
+            let has_header = self.whole.has_header;
+            let longest = if has_header || may_be_a_header(self.reader.fill_buf()?) {
                 LONGEST_LINE
             } else {
                 LONGEST_HEADER
@@ -96,65 +181,26 @@ impl<R: Read> Lines<R> {
             let len = (&mut self.reader)
                 .take(longest as u64 + 2)
                 .read_until(b'\n', &mut self.line)?;
-            // After a line with no end, a running job may have written the rest of it.
-            if len == 0 || before.lacks_line_break {
-                return Ok(None);
-            }
-            (self.number, self.start) = (self.number + 1, before.len);
-            self.whole.len += len as u64;
-            self.whole.lacks_line_break = !self.line.ends_with(b"\n");
-            let text = self
-                .line
-                .strip_prefix(BYTE_ORDER_MARK)
-                .unwrap_or(&self.line)
-                .trim_ascii();
-            match before.has_header {
-                _ if len == longest + 2 && self.whole.lacks_line_break => {
-                    return Err(if before.has_header {
-                        Cause::TooLong
-                    } else {
-                        check_header(text).err().unwrap_or(Cause::Foreign)
-                    });
+            self.number += u64::from(len > 0);
+            match len == longest + 2 && !self.line.ends_with(b"\n") {
+                true if has_header => return Err(Cause::TooLong),
+                true => {
+                    return Err(check_header(text_of(&self.line))
+                        .err()
+                        .unwrap_or(Cause::Foreign));
                 }
-                _ if text.is_empty() => {}
-                _ if self.whole.lacks_line_break && is_a_cut_header(text) => {
-                    self.whole = before;
-                    return Ok(None);
-                }
-                true if !is_a_header(text) => return Ok(Some(before)),
-                _ => {
-                    if let Some((named, job)) = check_header(text)?.zip(self.job.as_deref()) {
-                        if named != job {
-                            return Err(Cause::AnotherJob);
-                        }
-                        self.names_the_job = true;
-                    }
-                    self.whole.has_header = true;
-                }
+                false if len == 0 => return Ok(false),
+                false => {}
             }
         }
+        self.whole.len += self.line.len() as u64;
+        self.whole.lacks_line_break = self.pieces.is_empty() && !self.line.ends_with(b"\n");
+        Ok(true)
     }
 }
 
-fn is_a_cut_header(text: &[u8]) -> bool {
-    let is_named =
-        text.starts_with(NAMED_HEADER_START) && !text.contains(&b'\r') && !is_a_header(text);
-    is_named || HEADER.starts_with(text) || NAMED_HEADER_START.starts_with(text)
-}
-
-/// Whether it is the start of a line of ours. After a power cut, zeros may stand for the rest.
-fn was_cut(line: &[u8]) -> bool {
-    let written = &line[..line
-        .iter()
-        .rposition(|&it| it != 0)
-        .map_or(0, |last| last + 1)];
-    let is_ours = written.starts_with(LINE_START) || LINE_START.starts_with(written);
-    // A number that was cut is invalid rather than short, unless a digit is added.
-    let ends_early =
-        |text: &[u8]| serde_json::from_slice::<Entry<'_>>(text).is_err_and(|it| it.is_eof());
-    !line.ends_with(b"\n")
-        && is_ours
-        && (ends_early(written)
-            || ends_early(&[written, b"0"].concat())
-            || written.len() < line.len())
+fn text_of(line: &[u8]) -> &[u8] {
+    line.strip_prefix(BYTE_ORDER_MARK)
+        .unwrap_or(line)
+        .trim_ascii()
 }

@@ -1,5 +1,6 @@
 //! The file of finished inputs. docs/journal.md specifies its format.
 
+mod cuts;
 mod disk;
 pub(crate) mod error;
 mod exact;

@@ -43,15 +43,13 @@ impl Journal {
 fn next_result<I: DeserializeOwned, T: DeserializeOwned>(
     lines: &mut Lines<File>,
 ) -> Result<Option<(I, T)>, Cause> {
-    while let Some(located) = lines.next_entry()? {
-        if let Mark::Value(value) = located.entry.mark {
-            return Ok(Some((
-                parse("input", located.entry.input)?,
-                parse("value", value)?,
-            )));
-        }
-    }
-    Ok(None)
+    lines.find_map(|located| match located.entry.mark {
+        Mark::Value(value) => Ok(Some((
+            parse("input", located.entry.input)?,
+            parse("value", value)?,
+        ))),
+        Mark::Suppressed(_) => Ok(None),
+    })
 }
 
 fn parse<T: DeserializeOwned>(what: &'static str, json: &RawValue) -> Result<T, Cause> {

@@ -55,15 +55,53 @@ fn version_1_is_what_it_writes() {
     );
 }
 
-#[test]
-fn a_file_that_is_cut_at_any_byte_keeps_its_whole_lines() {
+/// The ids that have no whole line in so much of the sample.
+fn missing_from(len: usize) -> Vec<u64> {
     let end_of = |text: &str| VERSION_1.find(text).unwrap() + text.len();
     let ends = [(1, end_of("\"}}")), (3, end_of("null}")), (5, end_of("]}"))];
-    for len in 0..=VERSION_1.len() {
-        let is_whole = |id| ends.iter().any(|&(it, end)| it == id && end <= len);
-        let expected = Vec::from_iter((1..=5).filter(|&id| !is_whole(id)));
+    let is_whole = |id| ends.iter().any(|&(it, end)| it == id && end <= len);
+    Vec::from_iter((1..=5).filter(|&id| !is_whole(id)))
+}
 
-        assert_eq!(called_with(&VERSION_1.as_bytes()[..len]), expected, "{len}");
+#[test]
+fn a_file_that_is_cut_at_any_byte_keeps_its_whole_lines() {
+    for len in 0..=VERSION_1.len() {
+        assert_eq!(
+            called_with(&VERSION_1.as_bytes()[..len]),
+            missing_from(len),
+            "{len}"
+        );
+    }
+}
+
+#[test]
+fn so_it_does_once_an_editor_has_ended_its_last_line() {
+    for len in HEADER.len()..=VERSION_1.len() {
+        let ending = ["\n", "\r\n", "\n\n \r\n"][len % 3];
+        let contents = [&VERSION_1.as_bytes()[..len], ending.as_bytes()].concat();
+
+        assert_eq!(called_with(contents), missing_from(len), "{len}");
+    }
+}
+
+#[test]
+fn and_with_another_journal_joined_to_it() {
+    let other = format!("{HEADER}{{\"input\":{},\"value\":0}}\n", inputs()[1]);
+    for len in 0..=VERSION_1.len() {
+        for between in ["", "\u{feff}", "\n"]
+            .into_iter()
+            .filter(|it| len >= HEADER.len() || *it != "\n")
+        {
+            let contents = [
+                &VERSION_1.as_bytes()[..len],
+                between.as_bytes(),
+                other.as_bytes(),
+            ]
+            .concat();
+            let expected = Vec::from_iter(missing_from(len).into_iter().filter(|&it| it != 2));
+
+            assert_eq!(called_with(contents), expected, "{len}, {between:?}");
+        }
     }
 }
 
@@ -126,6 +164,18 @@ fn any_other_file_is_refused_with_its_cause_and_left_as_it_was() {
         (
             HEADER.replace('1', "1.5").into_bytes(),
             "line 1: this header has no whole number",
+        ),
+        (
+            after_header(&format!("secret{HEADER}")),
+            "line 2: this line is damaged",
+        ),
+        (
+            after_header(&format!("{{\"inp{HEADER}secret\n")),
+            "line 3: this line is damaged",
+        ),
+        (
+            after_header("{\"input\":1,\n\n{\"input\":2,"),
+            "line 2: this line is damaged",
         ),
         (vec![0; 100_000], "line 1: this is not a journal"),
         (
