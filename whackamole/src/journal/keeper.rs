@@ -1,6 +1,6 @@
 //! A thread that flushes the file about once a second, and sees that it is still at its path, and whole.
 
-use std::fs::{File, Metadata};
+use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -10,6 +10,7 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use futures_util::task::AtomicWaker;
+use same_file::Handle;
 
 use crate::journal::error::Cause;
 
@@ -23,8 +24,8 @@ pub(super) struct Keeper {
 struct Shared {
     file: Arc<File>,
     path: PathBuf,
-    /// Some shares number an open file and its path differently.
-    has_an_identity: bool,
+    /// `None` on a share that numbers an open file and its path differently.
+    identity: Option<Handle>,
     written: AtomicU64,
     is_closing: AtomicBool,
     has_failed: AtomicBool,
@@ -34,7 +35,9 @@ struct Shared {
 impl Keeper {
     pub(super) fn start(file: Arc<File>, path: &Path, len: u64) -> io::Result<Self> {
         let shared = Arc::new(Shared {
-            has_an_identity: is_the_same(&file.metadata()?, &path.metadata()?),
+            identity: Handle::from_file(file.try_clone()?)
+                .ok()
+                .filter(|it| is_at(it, path) == Some(true)),
             file,
             path: std::path::absolute(path)?,
             written: len.into(),
@@ -93,13 +96,7 @@ impl Shared {
             let is_last = self.is_closing.load(SeqCst);
             let written = self.written.load(SeqCst);
             if std::mem::replace(&mut flushed, written) != written {
-                self.file.sync_data().or_else(|error| {
-                    if cannot_sync(&error) {
-                        Ok(())
-                    } else {
-                        Err(error)
-                    }
-                })?;
+                sync(&self.file)?;
             }
             self.look(written)?;
             if is_last {
@@ -113,7 +110,9 @@ impl Shared {
         let ours = self.file.metadata()?;
         let how = match self.path.metadata() {
             Err(error) if error.kind() == ErrorKind::NotFound => "deleted or moved",
-            Ok(there) if self.has_an_identity && !is_the_same(&ours, &there) => "replaced",
+            Ok(_) if self.identity.as_ref().and_then(|it| is_at(it, &self.path)) == Some(false) => {
+                "replaced"
+            }
             _ if ours.len() < written => "emptied or shortened",
             _ => return Ok(()),
         };
@@ -137,13 +136,24 @@ fn cannot_sync(error: &io::Error) -> bool {
     ) || error.raw_os_error().is_some_and(|it| codes.contains(&it))
 }
 
-#[cfg(unix)]
-fn is_the_same(one: &Metadata, other: &Metadata) -> bool {
-    use std::os::unix::fs::MetadataExt;
-    (one.dev(), one.ino()) == (other.dev(), other.ino())
+/// On macOS, `sync_data` asks for a fuller flush than some file systems have.
+fn sync(file: &File) -> io::Result<()> {
+    let synced = file.sync_data();
+    #[cfg(unix)]
+    let synced = match synced {
+        Err(error) if cannot_sync(&error) => rustix::fs::fsync(file).map_err(io::Error::from),
+        synced => synced,
+    };
+    synced.or_else(|error| {
+        if cannot_sync(&error) {
+            Ok(())
+        } else {
+            Err(error)
+        }
+    })
 }
 
-#[cfg(not(unix))]
-fn is_the_same(one: &Metadata, other: &Metadata) -> bool {
-    one.created().ok() == other.created().ok()
+/// `None` where that cannot be found out. To open a pipe could block for ever.
+fn is_at(file: &Handle, path: &Path) -> Option<bool> {
+    Some(path.metadata().ok()?.is_file() && Handle::from_path(path).ok()? == *file)
 }
