@@ -6,10 +6,10 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use anyhow::Result;
 use redis::aio::MultiplexedConnection;
-use redis::streams::StreamPendingReply;
+use redis::streams::{StreamPendingReply, StreamRangeReply};
 use redis::{AsyncConnectionConfig, Cmd, FromRedisValue, RedisResult, cmd};
 
-use crate::scripts::{BLAME, FINISH, REVIVE, TAKE};
+use crate::scripts::{BLAME, FINISH, MARK, REVIVE, TAKE};
 
 /// A stream whose entries have the field `id`.
 pub const JOBS: &str = "fleet:jobs";
@@ -19,6 +19,8 @@ pub const RESULTS: &str = "fleet:results";
 pub const DEAD: &str = "fleet:dead";
 /// A hash from an entry's key to the number of workers that have died while it was in flight.
 const DEATHS: &str = "fleet:deaths";
+/// A hash from a pending entry's key to its id, for when the entry is trimmed.
+const IDS: &str = "fleet:ids";
 pub const GROUP: &str = "workers";
 
 pub const HEARTBEAT: Duration = Duration::from_millis(500);
@@ -28,6 +30,8 @@ const ABANDONED: u32 = 2000;
 const MOST_DEATHS: u32 = 5;
 /// Few, so that no worker hoards what others could do.
 const AT_ONCE: u32 = 16;
+/// Redis serves nobody else while a script runs.
+const REVIVED_AT_ONCE: u32 = 1000;
 
 #[derive(Clone)]
 pub struct Entry {
@@ -70,28 +74,26 @@ impl Queue {
     /// Abandoned entries first, if it `claims`, and then new ones. There may be none.
     pub async fn take(&self, claims: bool) -> RedisResult<Vec<Entry>> {
         let idle = if claims { ABANDONED } else { u32::MAX };
-        let taken: Vec<Vec<Vec<u8>>> = self
+        let taken: Vec<(String, u32, Vec<Vec<u8>>)> = self
             .ask(cmd("EVAL").arg((
-                TAKE, 3, JOBS, DEATHS, DEAD, GROUP, &self.name, AT_ONCE, idle,
+                TAKE, 4, JOBS, DEATHS, IDS, DEAD, GROUP, &self.name, AT_ONCE, idle,
             )))
             .await?;
         let mut entries = Vec::new();
-        for raw in taken {
-            let text = Vec::from_iter(raw.iter().map(|it| str::from_utf8(it).ok()));
-            let id = text[2..]
+        for (key, deaths, fields) in taken {
+            let text = Vec::from_iter(fields.iter().map(|it| str::from_utf8(it).ok()));
+            let id = text
                 .chunks(2)
                 .find_map(|it| it[1].filter(|_| it[0] == Some("id")));
             let entry = Entry {
-                key: text[0].unwrap_or_default().to_owned(),
+                key,
                 id: id.unwrap_or_default().to_owned(),
             };
             let fault = match &*entry.id {
                 _ if text.iter().step_by(2).any(Option::is_none) => "a field's name is not UTF-8",
                 "" => "it has no id",
                 "." | ".." => "no URL can hold its id",
-                _ if text[1].and_then(|it| it.parse().ok()) >= Some(MOST_DEATHS) => {
-                    "its workers keep dying"
-                }
+                _ if deaths >= MOST_DEATHS => "its workers keep dying",
                 _ => {
                     entries.extend(
                         self.held
@@ -137,7 +139,25 @@ impl Queue {
 
     /// Puts the dead letters back in the queue, and returns how many.
     pub async fn revive(&self) -> RedisResult<u64> {
-        self.ask(cmd("EVAL").arg((REVIVE, 2, JOBS, DEAD))).await
+        // Workers may bury them again meanwhile, so the end is fixed first.
+        let newest: StreamRangeReply = self
+            .ask(cmd("XREVRANGE").arg((DEAD, "+", "-", "COUNT", 1)))
+            .await?;
+        let Some(end) = newest.ids.first() else {
+            return Ok(0);
+        };
+        let (mut total, mut start) = (0, "-".to_owned());
+        loop {
+            let range = (&start, &end.id, REVIVED_AT_ONCE);
+            let (moved, last): (u64, Option<String>) = self
+                .ask(cmd("EVAL").arg((REVIVE, 2, JOBS, DEAD)).arg(range))
+                .await?;
+            total += moved;
+            match last {
+                Some(last) if last != end.id => start = format!("({last}"),
+                _ => return Ok(total),
+            }
+        }
     }
 
     /// Whether any worker, alive or dead, has an entry.
@@ -164,7 +184,7 @@ impl Queue {
         let () = self
             .ask(
                 cmd("EVAL")
-                    .arg((FINISH, 3, JOBS, DEATHS, key, GROUP, &entry.key))
+                    .arg((FINISH, 4, JOBS, DEATHS, IDS, key, GROUP, &entry.key))
                     .arg(command),
             )
             .await?;
@@ -174,25 +194,20 @@ impl Queue {
 
     /// Keeps others from claiming what waits for its turn here.
     pub async fn heartbeat(&self) -> RedisResult<()> {
-        self.mark_held(&[]).await
+        self.mark_held(0).await
     }
 
     /// Lets others claim what is left at once.
     pub async fn release(&self) -> RedisResult<()> {
-        self.mark_held(&[("IDLE", ABANDONED)]).await
+        self.mark_held(ABANDONED).await
     }
 
-    async fn mark_held(&self, options: &[(&str, u32)]) -> RedisResult<()> {
+    async fn mark_held(&self, idle: u32) -> RedisResult<()> {
         let held = Vec::from_iter(self.held.lock().unwrap().iter().cloned());
-        if held.is_empty() {
-            return Ok(());
-        }
         self.ask(
-            cmd("XCLAIM")
-                .arg((JOBS, GROUP, &self.name, 0))
-                .arg(held)
-                .arg(options)
-                .arg("JUSTID"),
+            cmd("EVAL")
+                .arg((MARK, 1, JOBS, GROUP, &self.name, ABANDONED, idle))
+                .arg(held),
         )
         .await
     }

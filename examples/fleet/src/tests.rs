@@ -183,6 +183,86 @@ async fn a_dead_workers_entry_that_is_trimmed_does_not_stay_pending() {
 }
 
 #[tokio::test]
+async fn one_that_is_trimmed_under_a_live_worker_is_stored_and_not_buried() {
+    let mut fleet = Fleet::with_one_entry("id").await;
+    let (holder, entry) = fleet.new_worker().await;
+    fleet.let_time_pass().await;
+    fleet.trim().await;
+    holder.heartbeat().await.unwrap();
+
+    fleet.new_worker().await;
+    holder.store(&entry.unwrap(), "record").await.unwrap();
+
+    assert_eq!(fleet.records().await.len(), 1);
+    assert!(fleet.reasons().await.is_empty());
+}
+
+#[tokio::test]
+async fn one_that_is_buried_as_trimmed_is_not_stored_too_and_can_be_revived() {
+    let mut fleet = Fleet::with_one_entry("id").await;
+    let (silent, entry) = fleet.new_worker().await;
+    fleet.let_time_pass().await;
+    fleet.trim().await;
+
+    let (other, _) = fleet.new_worker().await;
+    silent.store(&entry.unwrap(), "record").await.unwrap();
+
+    assert!(fleet.records().await.is_empty());
+    assert_eq!(other.revive().await, Ok(1));
+    assert_eq!(fleet.new_worker().await.1.unwrap().id, "7");
+}
+
+#[tokio::test]
+async fn a_trimmed_one_whose_worker_dies_after_a_heartbeat_is_a_dead_letter() {
+    let mut fleet = Fleet::with_one_entry("id").await;
+    let (holder, _) = fleet.new_worker().await;
+    fleet.trim().await;
+    holder.heartbeat().await.unwrap();
+
+    while holder.has_pending().await.unwrap() {
+        tokio::time::sleep(Duration::from_millis(200)).await;
+        fleet.new_worker().await;
+    }
+
+    assert_eq!(fleet.reasons().await, ["entry 1-1 was trimmed"]);
+}
+
+#[tokio::test]
+async fn one_with_thousands_of_fields_is_read_for_its_id() {
+    let mut fields = Vec::from_iter((0..20_000).map(|it| it.to_string()));
+    fields.push("id".into());
+    let mut fleet = Fleet::with_one_entry(fields).await;
+
+    assert_eq!(fleet.new_worker().await.1.unwrap().id, "7");
+    fleet.let_time_pass().await;
+    assert_eq!(fleet.new_worker().await.1.unwrap().id, "7");
+}
+
+#[tokio::test]
+async fn a_long_list_of_dead_letters_is_moved_in_steps_and_those_with_no_id_stay() {
+    let mut fleet = Fleet::with_one_entry("id").await;
+    let mut letters = redis::pipe();
+    for letter in 0..5500 {
+        let id = if letter < 2000 { "" } else { "7" };
+        letters
+            .cmd("XADD")
+            .arg((DEAD, "*", "id", id, "reason", "404"));
+    }
+    letters.exec_async(&mut fleet.redis).await.unwrap();
+    let queue = Queue::join(&fleet.server.url()).await.unwrap();
+
+    assert_eq!(queue.revive().await, Ok(3500));
+
+    assert_eq!(fleet.reasons().await.len(), 2000);
+    let counts: String = cmd("INFO")
+        .arg("commandstats")
+        .query_async(&mut fleet.redis)
+        .await
+        .unwrap();
+    assert!(counts.contains("cmdstat_eval:") && !counts.contains("cmdstat_eval:calls=1,"));
+}
+
+#[tokio::test]
 async fn one_with_a_name_that_is_not_utf_8_is_a_dead_letter() {
     let mut fleet = Fleet::with_one_entry(b"\xff").await;
 
