@@ -1,5 +1,6 @@
-//! An API with one limit for all its callers, which it tells nobody.
+//! An API with one limit for all its callers.
 
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -8,12 +9,28 @@ use axum::http::StatusCode;
 use axum::serve::ListenerExt;
 use pushback::Rule;
 
-pub const LIMIT: Rule = Rule::Rate {
+use crate::quota::Quota;
+
+const LIMIT: Rule = Rule::Rate {
     rate: 500.0,
     burst: 50.0,
     status: 429,
 };
 pub const LATENCY: Duration = Duration::from_millis(20);
+
+/// The quota that it publishes, or else a limit that it tells nobody.
+pub fn rule(quota: Option<Quota>) -> Rule {
+    quota.map_or(LIMIT, |it| Rule::Window {
+        requests: it.requests.get(),
+        window: it.per.as_secs_f64(),
+    })
+}
+
+#[derive(Default)]
+pub struct Counts {
+    pub requests: AtomicU32,
+    pub refused: AtomicU32,
+}
 
 /// One id in two hundred is missing, or always fails.
 pub fn record(id: u32) -> Result<String, StatusCode> {
@@ -24,19 +41,22 @@ pub fn record(id: u32) -> Result<String, StatusCode> {
     }
 }
 
-/// Its URL, and a count of its requests so far.
-pub async fn start() -> std::io::Result<(String, impl Fn() -> usize)> {
+/// Its URL, and its counts so far.
+pub async fn start(rule: Rule) -> std::io::Result<(String, Arc<Counts>)> {
     let (limiter, start) = (
-        Arc::new(Mutex::new(pushback::Api::new(LIMIT, 0))),
+        Arc::new(Mutex::new(pushback::Api::new(rule, 0))),
         Instant::now(),
     );
-    let counted = limiter.clone();
+    let counts = Arc::<Counts>::default();
+    let counted = counts.clone();
     let handler = async move |Path(id): Path<u32>| {
         let status = limiter
             .lock()
             .unwrap()
             .answer(id, start.elapsed().as_secs_f64(), 0.0)
             .status;
+        counts.requests.fetch_add(1, Relaxed);
+        counts.refused.fetch_add((status != 200).into(), Relaxed);
         tokio::time::sleep(LATENCY).await;
         if status == 200 {
             record(id)
@@ -50,5 +70,5 @@ pub async fn start() -> std::io::Result<(String, impl Fn() -> usize)> {
     tokio::spawn(
         axum::serve(listener.tap_io(|it| drop(it.set_nodelay(true))), router).into_future(),
     );
-    Ok((url, move || counted.lock().unwrap().arrivals.len()))
+    Ok((url, counted))
 }

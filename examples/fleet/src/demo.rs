@@ -1,6 +1,7 @@
 //! Runs a whole fleet on loopback, breaks it midway, and checks every id against Redis.
 
 use std::collections::{HashMap, HashSet};
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
@@ -13,9 +14,12 @@ use tokio::time::{sleep, timeout};
 use crate::api;
 use crate::queue::{DEAD, JOBS, RESULTS};
 use crate::server::Server;
+use crate::worker::Pace;
 
 const IDS: u32 = 10_000;
 const PATIENCE: Duration = Duration::from_secs(180);
+/// The API's limit is of a second, so a dead id need not be given a minute.
+const MAX_PAUSE: Duration = Duration::from_secs(2);
 const TICK: Duration = Duration::from_millis(20);
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -28,10 +32,16 @@ pub enum Fault {
     Redis,
 }
 
-pub async fn run(workers: u8, fault: Fault) -> Result<()> {
+pub async fn run(workers: u8, fault: Fault, pace: Pace) -> Result<()> {
     let mut server = Server::start()?;
     let (redis_url, mut redis) = (server.url(), server.connect().await?);
-    let (api_url, requests) = api::start().await?;
+    let rule = api::rule(pace.quota);
+    let (api_url, counts) = api::start(rule).await?;
+    let max_pause = pace.max_pause.unwrap_or(MAX_PAUSE);
+    // One of the last ids always fails, and no client can know that before its patience is over.
+    let floor = rule.floor(IDS, 16 * u32::from(workers), api::LATENCY.as_secs_f64())
+        + max_pause.as_secs_f64();
+    let max_pause = humantime::format_duration(max_pause).to_string();
     let mut jobs = redis::pipe();
     for id in 1..=IDS {
         jobs.cmd("XADD").arg((JOBS, "*", "id", id));
@@ -42,6 +52,8 @@ pub async fn run(workers: u8, fault: Fault) -> Result<()> {
     let start_worker = || {
         let mut worker = Command::new(std::env::current_exe()?);
         worker.args(["--worker", &redis_url, "--base-url", &api_url, "--drain"]);
+        worker.args(["--max-pause", &max_pause]);
+        worker.args(pace.quota.map(|it| format!("--quota={it}")));
         worker
             .env("NO_PROXY", "127.0.0.1")
             .kill_on_drop(true)
@@ -50,7 +62,7 @@ pub async fn run(workers: u8, fault: Fault) -> Result<()> {
     let mut fleet = (0..workers)
         .map(|_| start_worker())
         .collect::<Result<Vec<_>, _>>()?;
-    println!("{workers} workers share {IDS} ids and one limit");
+    println!("{workers} workers share {IDS} ids and one limit, which allows them in {floor:.0} s");
     let job = async {
         while cmd("HLEN")
             .arg(RESULTS)
@@ -72,17 +84,22 @@ pub async fn run(workers: u8, fault: Fault) -> Result<()> {
         }
         Ok(())
     };
-    timeout(PATIENCE, job)
-        .await
-        .context("the fleet is stuck")??;
+    timeout(
+        PATIENCE + Duration::from_secs_f64(floor.min(1e9) * 2.0),
+        job,
+    )
+    .await
+    .context("the fleet is stuck")??;
 
-    let floor = api::LIMIT.floor(IDS, IDS, api::LATENCY.as_secs_f64());
-    let extra = 100.0 * (f64::from(u32::try_from(requests())?) / f64::from(IDS) - 1.0);
+    let extra = 100.0 * (f64::from(counts.requests.load(Relaxed)) / f64::from(IDS) - 1.0);
+    let refused = counts.refused.load(Relaxed);
     println!(
-        "{extra:.1}% extra requests, {:.2} × the least time",
+        "{extra:.1}% extra requests, {refused} refused, {:.2} × the least time",
         start.elapsed().as_secs_f64() / floor
     );
-    check(&mut redis).await
+    check(&mut redis).await?;
+    ensure!(pace.quota.is_none() || refused == 0, "the quota was passed");
+    Ok(())
 }
 
 /// Removes the workers that it ends.

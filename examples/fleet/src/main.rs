@@ -4,6 +4,7 @@ mod api;
 mod demo;
 mod fetch;
 mod queue;
+mod quota;
 mod scripts;
 mod server;
 mod worker;
@@ -31,6 +32,8 @@ struct Options {
     /// The worker ends once no entry is left, instead of waiting for more
     #[arg(long, requires = "worker")]
     drain: bool,
+    #[command(flatten)]
+    pace: worker::Pace,
     /// Put the dead letters back in the queue, and end
     #[arg(long, value_name = "REDIS_URL", exclusive = true)]
     requeue_dead: Option<String>,
@@ -45,7 +48,9 @@ async fn main() -> anyhow::Result<()> {
         return Ok(());
     }
     match options.worker.zip(options.base_url) {
-        Some((redis_url, base_url)) => worker::run(&redis_url, &base_url, options.drain).await,
-        None => demo::run(options.workers, options.fault).await,
+        Some((redis_url, base_url)) => {
+            worker::run(&redis_url, &base_url, options.drain, options.pace).await
+        }
+        None => demo::run(options.workers, options.fault, options.pace).await,
     }
 }

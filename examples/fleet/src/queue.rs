@@ -133,6 +133,11 @@ impl Queue {
         }
     }
 
+    /// No other worker has it.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
     pub fn holds_any(&self) -> bool {
         !self.held.lock().unwrap().is_empty()
     }
@@ -212,7 +217,7 @@ impl Queue {
         .await
     }
 
-    async fn ask<T: FromRedisValue>(&self, command: &Cmd) -> RedisResult<T> {
+    pub async fn ask<T: FromRedisValue>(&self, command: &Cmd) -> RedisResult<T> {
         command.query_async(&mut self.redis.clone()).await
     }
 }

@@ -73,3 +73,21 @@ pub const REVIVE: &str = "
         end
     end
     return {moved, last}";
+
+/// Keys: quota. Arguments: a request's name, 'ask' or 'done', amount, span, margin. Times are in µs.
+/// Charges the request and returns 0, or returns how long to wait. A charge ages from the reply,
+/// since the server may have counted it at any time before. Until then it is dated a margin ahead.
+pub const CHARGE: &str = "
+    local time = redis.call('TIME')
+    local now, span = time[1] * 1000000 + time[2], tonumber(ARGV[4])
+    if ARGV[2] == 'done' then
+        redis.call('ZADD', KEYS[1], now, ARGV[1])
+        return 0
+    end
+    redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now - span)
+    if redis.call('ZCARD', KEYS[1]) < tonumber(ARGV[3]) then
+        redis.call('ZADD', KEYS[1], now + ARGV[5], ARGV[1])
+        return 0
+    end
+    local oldest = tonumber(redis.call('ZRANGE', KEYS[1], 0, 0, 'WITHSCORES')[2])
+    return math.min(oldest, now) + span - now";

@@ -1,13 +1,15 @@
 //! What becomes of an entry, on a real Redis.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use redis::aio::MultiplexedConnection;
 use redis::cmd;
 use redis::streams::StreamRangeReply;
 
 use crate::queue::{DEAD, Entry, GROUP, JOBS, Queue, RESULTS};
+use crate::quota::{Quota, SharedQuota};
 use crate::server::Server;
+use crate::worker::Pace;
 
 struct Fleet {
     server: Server,
@@ -305,7 +307,13 @@ async fn each_id_gets_its_own_record_though_another_worker_is_cut_off() {
     tokio::spawn(axum::serve(listener, router).into_future());
     let worker = async |way, delay| {
         tokio::time::sleep(Duration::from_secs(delay)).await;
-        crate::worker::run(&redis, &format!("http://{api}/{way}"), true).await
+        crate::worker::run(
+            &redis,
+            &format!("http://{api}/{way}"),
+            true,
+            Pace::default(),
+        )
+        .await
     };
 
     let ended = tokio::join!(worker("down", 0), worker("up", 1));
@@ -316,4 +324,77 @@ async fn each_id_gets_its_own_record_though_another_worker_is_cut_off() {
         records.len() == ids.len() + 1 && records.iter().all(|it| it.0 == it.1),
         "{records:?}"
     );
+}
+
+#[tokio::test]
+async fn a_trickle_of_ids_outlasts_a_spell_of_500s() {
+    let mut fleet = Fleet::with_one_entry("id").await;
+    let over = Instant::now() + Duration::from_secs(4);
+    let router = axum::Router::new().fallback(async move || {
+        (Instant::now() > over)
+            .then_some("record")
+            .ok_or(axum::http::StatusCode::INTERNAL_SERVER_ERROR)
+    });
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let (api, redis) = (
+        format!("http://{}", listener.local_addr().unwrap()),
+        fleet.server.url(),
+    );
+    tokio::spawn(axum::serve(listener, router).into_future());
+    let trickle = async {
+        for id in 100..112 {
+            tokio::time::sleep(Duration::from_millis(400)).await;
+            cmd("XADD")
+                .arg((JOBS, "*", "id", id))
+                .exec_async(&mut fleet.redis)
+                .await
+                .unwrap();
+        }
+        while fleet.records().await.len() + fleet.reasons().await.len() < 13 {
+            tokio::time::sleep(Duration::from_millis(100)).await;
+        }
+    };
+
+    tokio::select! {
+        ended = crate::worker::run(&redis, &api, false, Pace::default()) => panic!("{ended:?}"),
+        () = trickle => {}
+    }
+
+    assert_eq!(fleet.reasons().await, [""; 0]);
+}
+
+#[tokio::test]
+async fn workers_share_a_quota_whose_charges_age_from_the_reply() {
+    let fleet = Fleet::with_one_entry("id").await;
+    let quota: Quota = "2/300ms".parse().unwrap();
+    let worker = async || SharedQuota::new(quota, fleet.new_worker().await.0);
+    let (first, second) = (worker().await, worker().await);
+    let charges = [first.charge().await.unwrap(), first.charge().await.unwrap()];
+    tokio::time::sleep(quota.per).await;
+
+    let replied = Instant::now();
+    for charge in charges {
+        first.settle(charge).await.unwrap();
+    }
+    second.charge().await.unwrap();
+
+    assert!(replied.elapsed() >= quota.per);
+}
+
+#[test]
+fn a_quota_is_read_as_people_write_it_and_a_bad_one_says_why() {
+    assert_eq!("100 / min".parse::<Quota>(), "100/60s".parse());
+    for (text, why) in [
+        ("500", "no `/`"),
+        ("0/1s", "N must"),
+        ("-5/1s", "N must"),
+        ("1.5/1s", "N must"),
+        ("5/", "no time"),
+        ("5/60", "no time"),
+        ("5/0s", "PER must"),
+        ("5/900years", "PER must"),
+    ] {
+        let error = text.parse::<Quota>().unwrap_err();
+        assert!(error.contains(why), "{text}: {error}");
+    }
 }

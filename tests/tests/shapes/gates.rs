@@ -161,7 +161,7 @@ fn costs_before_its_block(gate: &Gate, text: &str) -> BoxFuture<'static, Reply> 
 
 #[tokio::test]
 async fn a_cost_may_use_the_arguments_and_each_attempt_pays_it() {
-    let quota = whackamole::Quota::new(20, std::time::Duration::from_secs(3600));
+    let quota = whackamole::Quota::new(20, std::time::Duration::from_secs(4000));
     let gate = Gate::new().quota(quota.of(POINTS));
     let fits = |cost| gate.turn().cost(POINTS, cost).run(async {}).now_or_never();
 

@@ -3,7 +3,7 @@
 use simulator::{Client, Edge, Figures, Limit, World};
 
 fn run(world: &World) -> Figures {
-    world.run([Client::Requeue(1), Client::RequeueAlone][usize::from(world.seed % 2 == 0)])
+    world.run([Client::Requeue(1), Client::RequeueAlone][usize::from(world.seed.is_multiple_of(2))])
 }
 
 fn drawn(edge: Edge) -> impl Iterator<Item = World> {

@@ -54,13 +54,13 @@ async fn an_input_is_given_up_only_after_a_try_alone_at_the_end_of_its_patience(
         };
         let report = batch.run(call).await;
 
-        let [.., before, last] = calls.borrow()[..] else {
+        let [.., before, ultimate] = calls.borrow()[..] else {
             panic!()
         };
         let answered = calls.borrow().iter().rfind(|it| !it.2).unwrap().1;
         let hush = if status == 429 { 60 } else { 0 };
-        assert!(last.0 >= answered + least * SECOND, "seed {seed}");
-        assert!(last.0 >= before.1 + hush * SECOND, "seed {seed}");
+        assert!(ultimate.0 >= answered + least * SECOND, "seed {seed}");
+        assert!(ultimate.0 >= before.1 + hush * SECOND, "seed {seed}");
         assert_eq!(
             report.ending() == Ending::GaveUp,
             status == 429,

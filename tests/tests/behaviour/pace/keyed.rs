@@ -23,7 +23,7 @@ async fn call(
 
 #[tokio::test(start_paused = true)]
 async fn what_a_key_has_spent_or_was_told_is_kept_until_it_has_passed() {
-    let makers: [(fn() -> Gate, u16, &str); 4] = [
+    let makers: [(fn() -> _, _, _); 4] = [
         (|| Gate::new().rate(1, 30 * SECOND), 200, "0"),
         (|| Gate::new().quota(Quota::new(1, 30 * SECOND)), 200, "0"),
         (

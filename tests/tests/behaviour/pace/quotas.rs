@@ -96,7 +96,7 @@ async fn a_bucket_lets_an_attempt_go_when_governor_does() {
 
         for _ in 0..50 {
             sleep(rng.u32(..burst) * each * u32::from(rng.bool())).await;
-            clock.advance(start.elapsed() - Duration::from(clock.now()));
+            clock.advance(start.elapsed().saturating_sub(clock.now().into()));
             let cost = NonZeroU32::new(rng.u32(1..=burst)).unwrap();
             while let Err(until) = theirs.check_n(cost).unwrap() {
                 clock.advance(until.wait_time_from(clock.now()));
@@ -142,7 +142,7 @@ async fn the_largest_numbers_are_harmless() {
 
 #[test]
 fn a_zero_is_refused_by_name() {
-    let makers: [(fn() -> Quota, &str); 3] = [
+    let makers: [(fn() -> _, _); 3] = [
         (|| Quota::new(0, SECOND), "`amount`"),
         (|| Quota::new(1, Duration::ZERO), "`per`"),
         (|| Quota::new(1, SECOND).burst(0), "`burst`"),
@@ -213,7 +213,9 @@ async fn nested_turns_pay_for_one_attempt_and_each_unit_once() {
 
         let nested = gate.turn().cost(POINTS, outer).run(async {
             gate.turn().cost(POINTS, inner).run(async {}).await;
-            used.into_iter().for_each(|it| POINTS.used(it));
+            for amount in used {
+                POINTS.used(amount);
+            }
         });
 
         assert!(nested.now_or_never().is_some());
