@@ -12,7 +12,7 @@ use crate::expand::completion::Place;
 use crate::expand::entry;
 use crate::expand::runtime::Runtime;
 
-const VOCABULARY: &str = r#"raise suppress policy on_error on_success on_retry retry find crate attempts
+const VOCABULARY: &str = r#"raise suppress policy on_error on_success on_retry retry find crate gate cost max_wait attempts
     delay max_delay deadline on raise_for_status = = = , , , ! - .. ..= . :: | || < > & ; # ? == =>
     0 1 399 400 404 599 600 65535 65536 99999999999999999999999999999999999999999 0x194 404u16 4xx
     5xx 3xx 4XX 1.5 1.5s 1e999s 100ms 10s 5m "404" "all" "" b"x" c"x" 'c' 'a true timeout network
@@ -280,6 +280,17 @@ fn retrying_completes_its_own_keys() {
     assert!(
         completions.contains("retrying_arguments::gaas_")
             && completions.contains("retry_selectors::defas_"),
+        "{completions}"
+    );
+}
+
+#[test]
+fn cost_is_completed_though_it_begins_like_crate() {
+    let completions = Runtime(None).completions(quote!(co, max_w), Place::Arguments);
+
+    let completions = completions.to_string().replace(' ', "");
+    assert!(
+        completions.contains("arguments::coas_") && completions.contains("arguments::max_was_"),
         "{completions}"
     );
 }

@@ -49,7 +49,8 @@ impl Runtime<'_> {
             let module = quote!(#private::words::#module);
             let imports = words.iter().filter(|it| it.0 == place).map(|(_, word)| {
                 // No item can be called `crate`, but a visibility is completed with it.
-                if place == outermost && word.to_string().starts_with('c') {
+                let text = word.to_string();
+                if place == outermost && text.starts_with('c') && !text.starts_with("co") {
                     quote!({ pub(in #word) use #module::*; })
                 } else {
                     quote!(use #module::#word as _;)
