@@ -40,6 +40,24 @@ fn function(gate: Option<usize>, attempts: u32, body: Node) -> Node {
 }
 
 impl Program {
+    /// A retry holds the only place, and waits at its batch, which is about to give up.
+    pub fn giving_up_around_a_retry(seed: u64) -> Self {
+        let ask = |attempts, asks_for| {
+            function(
+                Some(2),
+                attempts,
+                Node::Client(2, request(200, 0.6, asks_for)),
+            )
+        };
+        let call = Node::Join([ask(1, None), ask(3, Some(4000))].map(Arc::new).into());
+        let job = Node::Batch(batch(4, 3, Mode::Requeuing, None, call));
+        Self {
+            seed,
+            gates: [Limits::default(), Limits::default(), gate(Some(1), None)],
+            callers: vec![Arc::new(function(Some(2), 1, job))],
+        }
+    }
+
     /// In each, a stop reaches a batch with a rate, whose calls wait at another gate.
     pub fn stopped_at_a_rate(seed: u64) -> [Self; 3] {
         let paced = |inputs, concurrency, listing, call| {

@@ -22,3 +22,10 @@ fn a_batch_that_is_stopped_keeps_its_rate_for_calls_that_wait_at_another_gate() 
         assert_eq!(program.run_on_tasks(), Ok(()), "{program:#?}");
     }
 }
+
+#[test]
+fn a_retry_that_holds_a_place_does_not_wait_for_its_batch_to_give_up() {
+    for program in (0..2000).map(Program::giving_up_around_a_retry) {
+        assert_eq!(program.run_on_tasks(), Ok(()), "{program:#?}");
+    }
+}

@@ -213,7 +213,7 @@ async fn nested_turns_pay_for_one_attempt_and_each_unit_once() {
 
         let nested = gate.turn().cost(POINTS, outer).run(async {
             gate.turn().cost(POINTS, inner).run(async {}).await;
-            for amount in used {
+            if let Some(amount) = used {
                 POINTS.used(amount);
             }
         });

@@ -205,29 +205,3 @@ async fn a_future_that_wakes_the_waker_that_it_replaces_does_not_spin_in_its_pla
 
     assert!(polls(&Gate::new().concurrency(1)).await.unwrap() < 10);
 }
-
-#[tokio::test(start_paused = true)]
-async fn a_retry_that_holds_a_place_does_not_wait_for_its_batch_to_give_up() {
-    #[whackamole::whackamole(raise = [401], retry(attempts = 3), gate = gate)]
-    async fn fail(gate: &Gate, takes: Duration) -> reqwest::Result<u16> {
-        sleep(takes).await;
-        answer(503)
-    }
-
-    for seed in 0..200 {
-        fastrand::seed(seed);
-        let gate = Gate::new().concurrency(1);
-        let call = || fail(&gate, fastrand::u32(10..2000) * MS);
-        let batch = Batch::new(0..8)
-            .concurrency(4)
-            .adaptive()
-            .max_pause(5 * SECOND);
-
-        let run = batch.run(async |_| tokio::join!(call(), call()).0);
-
-        assert!(
-            tokio::time::timeout(3600 * SECOND, run).await.is_ok(),
-            "seed {seed}"
-        );
-    }
-}
