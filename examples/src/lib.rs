@@ -1,5 +1,6 @@
 //! The unreliable API that the examples call. It listens on loopback, and stops when dropped.
 
+mod llm;
 mod recipes;
 mod routes;
 
@@ -12,6 +13,8 @@ use std::time::Instant;
 use axum::serve::ListenerExt;
 use pushback::{Api, Rule};
 use tokio::runtime::Runtime;
+
+pub use crate::llm::LLM_QUOTAS;
 
 /// The bearer token that `/records` asks for.
 pub const TOKEN: &str = "demo-token";
@@ -71,7 +74,9 @@ impl DemoApi {
         runtime.spawn(
             axum::serve(
                 listener,
-                routes::router(counters.clone()).merge(recipes::router()),
+                routes::router(counters.clone())
+                    .merge(recipes::router())
+                    .merge(llm::router()),
             )
             .into_future(),
         );

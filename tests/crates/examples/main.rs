@@ -1,6 +1,7 @@
 //! Runs each example as a user would, and reads what it prints.
 
 mod check_links;
+mod prompts;
 mod recipes;
 mod small;
 mod sync_files;
