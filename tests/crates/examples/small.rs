@@ -86,15 +86,22 @@ async fn sentry_sends_no_secret_to_a_real_dsn() {
 }
 
 #[test]
-fn gateway_degrades_and_leaks_nothing() {
+fn gateway_degrades_leaks_nothing_and_puts_off_only_the_tenant_that_floods_it() {
     let (stdout, _) = succeeds(&mut example("gateway"));
 
     let problem = |id, status, code, title| {
         let body = json!({ "title": title, "status": status, "code": code });
         format!("/profiles/{id}: {status} application/problem+json {body}")
     };
+    let lines = Vec::from_iter(stdout.lines());
+    let greedy = Vec::from_iter(lines[6].split(' ').filter_map(|it| it.parse::<u32>().ok()));
+    assert!(
+        matches!(greedy[..], [served @ 1..50, rest] if served + rest == 100),
+        "{stdout}"
+    );
+    assert_eq!(lines[7], "background: 100 succeeded");
     assert_eq!(
-        Vec::from_iter(stdout.lines()),
+        lines[..6],
         [
             r#"/profiles/1: 200 application/json {"name":"user-1","suggestions":["mallets"],"theme":"dark"}"#,
             r#"/profiles/2: 200 application/json {"name":"user-2","suggestions":null,"theme":"light"}"#,
