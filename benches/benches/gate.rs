@@ -12,7 +12,7 @@ use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
 use pushback::Rule;
 use reqwest::Client;
 use tokio::task::block_in_place;
-use whackamole::{Batch, Gate, SendChecked, retrying, whackamole};
+use whackamole::{Batch, Gate, SendChecked, Unit, retrying, whackamole};
 use whackamole_benches::pushback_server::PushbackServer;
 use whackamole_benches::{median, print_target};
 
@@ -30,6 +30,7 @@ fn main() {
     tokio::runtime::Runtime::new().unwrap().block_on(async {
         open_turns().await;
         long_lines().await;
+        long_lines_with_costs().await;
         for tasks in [1, REQUESTS] {
             set_rate(tasks).await;
         }
@@ -54,34 +55,66 @@ async fn seconds(work: impl Future) -> f64 {
 }
 
 async fn open_turns() {
-    const TURNS: u32 = 1_000_000;
+    const TURNS: u32 = 300_000;
     let theirs = limiter(1_000_000_000, u32::MAX);
-    for (name, gate) in [
+    let bucket = whackamole::Quota::new(1_000_000_000, SECOND).burst(1_000_000_000);
+    let gates = [
         ("no setting", Gate::new()),
         ("a rate", Gate::new().rate(1_000_000_000, SECOND)),
-    ] {
-        let mut rounds = Vec::new();
-        for _ in 0..9 {
-            let ours = seconds(async {
+        ("a bucket", Gate::new().quota(bucket)),
+    ];
+    let mut rounds = Vec::new();
+    for _ in 0..25 {
+        let mut round = Vec::new();
+        for (_, gate) in &gates {
+            let ours = async {
                 for _ in 0..TURNS {
-                    black_box(turn(&gate).await.is_ok());
+                    black_box(turn(gate).await.is_ok());
                 }
-            });
-            let governor = seconds(async {
-                for _ in 0..TURNS {
-                    black_box(&theirs).until_ready().await;
-                }
-            });
-            rounds.push([ours.await, governor.await].map(|it| it * 1e9 / f64::from(TURNS)));
+            };
+            round.push(seconds(ours).await);
         }
-        let [ours, governor] = [0, 1].map(|i| median(rounds.iter().map(|it| it[i])));
-        println!("A turn at an open gate with {name}: {ours:.0} ns, governor {governor:.0} ns");
-        print_target(
-            "× governor",
-            median(rounds.iter().map(|it| it[0] / it[1])),
-            2.0,
+        let governor = async {
+            for _ in 0..TURNS {
+                black_box(&theirs).until_ready().await;
+            }
+        };
+        round.push(seconds(governor).await);
+        rounds.push(round);
+    }
+    let nanos = |nth: usize| median(rounds.iter().map(|it| it[nth] * 1e9 / f64::from(TURNS)));
+    let ratio = |nth: usize, to: usize| median(rounds.iter().map(|it| it[nth] / it[to]));
+    println!("A turn at governor: {:.0} ns", nanos(3));
+    for (nth, (name, _)) in gates.iter().enumerate() {
+        println!(
+            "A turn at an open gate with {name}: {:.0} ns, {:.1} × governor",
+            nanos(nth),
+            ratio(nth, 3)
         );
     }
+    print_target("a bucket × a rate", ratio(2, 1), 1.3);
+}
+
+/// The clock is paused, so this times the line and not the quota.
+async fn long_lines_with_costs() {
+    const POINTS: Unit = Unit::new("points");
+    let pass = |callers: u64| {
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_time()
+            .start_paused(true)
+            .build();
+        runtime.unwrap().block_on(seconds(async {
+            let gate = Gate::new().quota(whackamole::Quota::new(5000, SECOND).of(POINTS));
+            let turn = |nth| gate.turn().cost(POINTS, 1 + nth * 7919 % 100).run(async {});
+            for task in Vec::from_iter((0..callers).map(|nth| tokio::spawn(turn(nth)))) {
+                task.await.unwrap();
+            }
+        }))
+    };
+    let ratios =
+        tokio::task::spawn_blocking(move || median((0..5).map(|_| pass(100_000) / pass(10_000))));
+    println!("100,000 callers in line, with unequal costs");
+    print_target("time × that of 10,000", ratios.await.unwrap(), 12.0);
 }
 
 async fn long_lines() {
