@@ -13,6 +13,7 @@ use tokio::time::Instant;
 
 use crate::batch::drive::workers::{Returned, Workers};
 use crate::batch::lanes::keys::Keys;
+use crate::batch::lanes::table::Notice;
 use crate::batch::report::input::Supply;
 use crate::batch::report::progress::Progress;
 use crate::batch::report::whole::{Report, ReportBuilder};
@@ -175,11 +176,11 @@ fn stand_in<'env, Item, T, E, F>(
         }
         while !*must_stop && !calls.is_full() {
             match calls.next(&mut Wait::new(waker, None)) {
-                Some(Dispatch::Start(started, scope)) => {
+                Some(Ok((started, scope))) => {
                     workers.start((started, scope), calls.in_flight);
                 }
                 None if calls.lanes.run_dry(Supply::Pending) => {}
-                None | Some(Dispatch::AllWait) => break,
+                None | Some(Err(Notice::AllWait)) => break,
                 Some(dispatch) => left_over.push(LeftOver::Dispatch(dispatch)),
             }
         }

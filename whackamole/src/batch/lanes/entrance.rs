@@ -11,7 +11,7 @@ use crate::pace::scope::passage::Passage;
 use crate::pace::scope::seat::Seat;
 use crate::pace::wait::Wait;
 
-/// The seat and the turn of a lane's next input. Dropping it in a panic closes the gate, so that no
+/// The seat and the passage of a lane's next input. Dropping it in a panic closes the gate, so that no
 /// thread goes on retrying.
 pub(crate) struct Door {
     pub(crate) seat: Seat,
@@ -26,16 +26,20 @@ impl Drop for Door {
     }
 }
 
-#[expect(
-    clippy::large_enum_variant,
-    reason = "a box would cost each call an allocation"
-)]
-pub(crate) enum Admission {
-    Granted(Seats, Vec<Hold>),
-    /// The lane waits until then, or until it is woken.
-    LaneWaits(Option<Instant>),
-    /// At the shared gate, so no other lane could go either.
+/// What a call has got at the gates.
+pub(crate) struct Admitted {
+    pub(crate) seats: Seats,
+    pub(crate) holds: Vec<Hold>,
+}
+
+/// Why a lane starts no call now.
+pub(crate) enum Hindrance {
+    /// Ask again then, or when woken, or when something happens to the lane.
+    Later(Option<Instant>),
+    /// At the gate that the batch shares, so no other lane could go either.
     AllWait,
+    /// It depends on whether a fresh input can be had.
+    Starved,
     /// The lane's gate lets nothing through.
     Refused,
 }
@@ -61,7 +65,7 @@ impl Entrance {
         door: &mut Door,
         lane: &mut Wait<'_>,
         batch: &mut Wait<'_>,
-    ) -> Admission {
+    ) -> Result<Admitted, Hindrance> {
         let Door { seat: own, passage } = door;
         let mut shared = self.shared.clone().map(|gate| Box::new(Seat::new(gate)));
         let polled = match &mut shared {
@@ -74,7 +78,7 @@ impl Entrance {
                 if let Some(opens_in) = opens_in.filter(|it| !it.is_zero()) {
                     passage.step_aside();
                     lane.at_most(opens_in);
-                    return Admission::LaneWaits(lane.until);
+                    return Err(Hindrance::Later(lane.until));
                 }
                 shared.arrival = own.arrival;
                 shared.inherit(own.arrival.record);
@@ -82,13 +86,16 @@ impl Entrance {
             }
         };
         match polled {
-            Poll::Pending if shared.is_some() => Admission::AllWait,
-            Poll::Pending => Admission::LaneWaits(lane.until),
-            Poll::Ready(false) => Admission::Refused,
+            Poll::Pending if shared.is_some() => Err(Hindrance::AllWait),
+            Poll::Pending => Err(Hindrance::Later(lane.until)),
+            Poll::Ready(false) => Err(Hindrance::Refused),
             Poll::Ready(true) => {
                 *passage = Passage::default();
                 let own = std::mem::replace(own, Seat::new(own.gate.clone()));
-                Admission::Granted(Seats { own, shared }, std::mem::take(&mut self.holds))
+                Ok(Admitted {
+                    seats: Seats { own, shared },
+                    holds: std::mem::take(&mut self.holds),
+                })
             }
         }
     }

@@ -5,13 +5,12 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::batch::lanes::entrance::{Admission, Door};
+use crate::batch::lanes::entrance::{Admitted, Door, Hindrance};
 use crate::batch::report::input::Input;
 use crate::batch::requeue::choice::{Choice, Fate, Pick, Requeue, View};
 use crate::pace::gate::state::Gate;
 use crate::pace::rule::attempt::Arrival;
-use crate::pace::scope::call::{Seats, Suppressed, Verdict};
-use crate::pace::scope::hold::Hold;
+use crate::pace::scope::call::{Suppressed, Verdict};
 use crate::pace::scope::passage::Passage;
 use crate::pace::scope::seat::Seat;
 use crate::pace::settings::Pacing;
@@ -40,22 +39,6 @@ pub(crate) struct Lane<Item> {
     /// Counted only where it can make the lane give up.
     pub(crate) suppressed_in_a_row: usize,
     pub(crate) has_given_up: bool,
-}
-
-#[expect(
-    clippy::large_enum_variant,
-    reason = "a box would cost each call an allocation"
-)]
-pub(crate) enum Next<Item> {
-    Start(Input<Item>, Seats, Vec<Hold>),
-    /// At the gate that the batch shares.
-    AllWait,
-    /// Ask again then, or when woken, or when something happens to the lane.
-    Later(Option<Instant>),
-    /// It depends on whether a fresh input can be had.
-    Starved,
-    /// Its gate lets nothing through.
-    Refused,
 }
 
 impl<Item> Lane<Item> {
@@ -119,9 +102,9 @@ impl<Item> Lane<Item> {
     pub(crate) fn next(
         &mut self,
         view: impl FnOnce(bool, usize) -> View,
-        admit: impl FnOnce(&mut Door) -> Admission,
+        admit: impl FnOnce(&mut Door) -> Result<Admitted, Hindrance>,
         settled: &mut VecDeque<Input<Item>>,
-    ) -> Next<Item> {
+    ) -> Result<(Input<Item>, Admitted), Hindrance> {
         let view = view(!self.fresh.is_empty(), self.in_flight);
         if self
             .witness
@@ -138,9 +121,9 @@ impl<Item> Lane<Item> {
         let Choice::Now(pick) = choice else {
             self.door.passage.step_aside();
             return if let Choice::Later(due) = choice {
-                Next::Later(due)
+                Err(Hindrance::Later(due))
             } else {
-                Next::Starved
+                Err(Hindrance::Starved)
             };
         };
         if let Some(requeue) = &self.requeue {
@@ -150,19 +133,13 @@ impl<Item> Lane<Item> {
                 is_retry: false,
             };
         }
-        match admit(&mut self.door) {
-            Admission::LaneWaits(until) => Next::Later(until),
-            Admission::AllWait => Next::AllWait,
-            Admission::Refused => Next::Refused,
-            Admission::Granted(seats, holds) => {
-                self.in_flight += 1;
-                let input = match &mut self.requeue {
-                    Some(requeue) => requeue.take(pick, &mut self.fresh, view.now),
-                    None => self.fresh.pop_front(),
-                };
-                Next::Start(input.expect("it was chosen"), seats, holds)
-            }
-        }
+        let admitted = admit(&mut self.door)?;
+        self.in_flight += 1;
+        let input = match &mut self.requeue {
+            Some(requeue) => requeue.take(pick, &mut self.fresh, view.now),
+            None => self.fresh.pop_front(),
+        };
+        Ok((input.expect("it was chosen"), admitted))
     }
 
     /// A call has returned. `failure` is the error that its policy suppressed, if it returned nothing.

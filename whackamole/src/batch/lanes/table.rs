@@ -6,15 +6,14 @@ use std::task::Waker;
 
 use tokio::time::Instant;
 
-use crate::batch::lanes::entrance::Entrance;
+use crate::batch::lanes::entrance::{Admitted, Entrance, Hindrance};
 use crate::batch::lanes::keys::LaneId;
-use crate::batch::lanes::lane::{Held, Lane, Next, Setup};
+use crate::batch::lanes::lane::{Held, Lane, Setup};
 use crate::batch::lanes::waiting::Waiting;
 use crate::batch::report::input::{Input, Supply};
 use crate::batch::requeue::choice::View;
 use crate::pace::gate::state::Gate;
-use crate::pace::scope::call::{Job, Seats};
-use crate::pace::scope::hold::Hold;
+use crate::pace::scope::call::Job;
 use crate::pace::wait::Wait;
 
 struct Slot<Item> {
@@ -47,12 +46,11 @@ pub(crate) struct Lanes<Item> {
     settled: (LaneId, VecDeque<Input<Item>>),
 }
 
-#[expect(
-    clippy::large_enum_variant,
-    reason = "a box would cost each call an allocation"
-)]
-pub(crate) enum Turn<Item> {
-    Start(LaneId, Input<Item>, Seats, Vec<Hold>),
+/// A lane's input, which may be called now.
+pub(crate) type Cleared<Item> = (LaneId, Input<Item>, Admitted);
+
+/// What the lanes have to say in place of a call.
+pub(crate) enum Notice<Item> {
     /// At the gate that the batch shares.
     AllWait,
     /// An input that was set aside is not to be called again.
@@ -185,14 +183,17 @@ impl<Item> Lanes<Item> {
     }
 
     /// The next lane that its gate lets through, or that has something else to say.
-    pub(crate) fn next_turn(&mut self, wait: &mut Wait<'_>) -> Option<Turn<Item>> {
+    pub(crate) fn next(
+        &mut self,
+        wait: &mut Wait<'_>,
+    ) -> Option<Result<Cleared<Item>, Notice<Item>>> {
         let now = wait.now();
         while let Some(id) = self.waiting.pop_due(now) {
             self.offer_turn(id);
         }
         loop {
             if let Some(input) = self.settled.1.pop_front() {
-                return Some(Turn::Settled(self.settled.0, input));
+                return Some(Err(Notice::Settled(self.settled.0, input)));
             }
             let Some(id) = self.ready.pop_front() else {
                 self.entrance.leave();
@@ -214,19 +215,19 @@ impl<Item> Lanes<Item> {
             self.held.change(before, slot.lane.held());
             (slot.is_ready, self.settled.0) = (false, id);
             match next {
-                Next::AllWait => {
+                Err(Hindrance::AllWait) => {
                     slot.is_ready = true;
                     self.ready.push_front(id);
-                    return Some(Turn::AllWait);
+                    return Some(Err(Notice::AllWait));
                 }
-                Next::Start(input, seats, holds) => {
+                Ok((input, admitted)) => {
                     self.offer_turn(id);
-                    return Some(Turn::Start(id, input, seats, holds));
+                    return Some(Ok((id, input, admitted)));
                 }
-                Next::Later(due) => self.waiting.insert(id, due),
-                Next::Starved if std::mem::replace(&mut slot.is_starved, true) => {}
-                Next::Starved => self.starved.push(id),
-                Next::Refused => return Some(Turn::Refused(id)),
+                Err(Hindrance::Later(due)) => self.waiting.insert(id, due),
+                Err(Hindrance::Starved) if std::mem::replace(&mut slot.is_starved, true) => {}
+                Err(Hindrance::Starved) => self.starved.push(id),
+                Err(Hindrance::Refused) => return Some(Err(Notice::Refused(id))),
             }
         }
     }

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use reqwest::StatusCode;
 use tokio::time::Instant;
 
+use crate::batch::lanes::entrance::Admitted;
 use crate::batch::lanes::keys::LaneId;
-use crate::batch::lanes::table::{Lanes, Turn};
+use crate::batch::lanes::table::{Lanes, Notice};
 use crate::batch::report::input::Input;
 use crate::batch::requeue::choice::Fate;
 use crate::batch::schedule::limits::Limits;
@@ -37,19 +38,8 @@ pub(crate) struct Landed<Item, T, E> {
     pub(crate) verdict: Verdict,
 }
 
-#[expect(
-    clippy::large_enum_variant,
-    reason = "a box would cost each call an allocation"
-)]
-pub(crate) enum Dispatch<Item> {
-    /// Call the function inside that scope.
-    Start(Started<Item>, Own),
-    /// At the gate that the batch shares.
-    AllWait,
-    /// An input that was set aside is not to be called again.
-    Settled(LaneId, Input<Item>),
-    Refused(LaneId),
-}
+/// A call with the scope to make it in, or else what the scheduler must see to.
+pub(crate) type Dispatch<Item> = Result<(Started<Item>, Own), Notice<Item>>;
 
 impl<Item> Started<Item> {
     pub(crate) fn finish<T, E>(self, result: Result<Option<T>, E>) -> Finished<Item, T, E> {
@@ -97,11 +87,9 @@ impl<Item> Dispatcher<Item> {
 
     /// `None` if no lane has anything to start or to say.
     pub(crate) fn next(&mut self, wait: &mut Wait<'_>) -> Option<Dispatch<Item>> {
-        let (lane, mut input, mut seats, holds) = match self.lanes.next_turn(wait)? {
-            Turn::Start(lane, input, seats, holds) => (lane, input, seats, holds),
-            Turn::AllWait => return Some(Dispatch::AllWait),
-            Turn::Settled(lane, input) => return Some(Dispatch::Settled(lane, input)),
-            Turn::Refused(lane) => return Some(Dispatch::Refused(lane)),
+        let (lane, mut input, Admitted { mut seats, holds }) = match self.lanes.next(wait)? {
+            Ok(cleared) => cleared,
+            Err(notice) => return Some(Err(notice)),
         };
         let known_fault = input
             .known_fault
@@ -117,7 +105,7 @@ impl<Item> Dispatcher<Item> {
             frame: Some(Frame::Call(call.clone())),
             holds,
         };
-        Some(Dispatch::Start(Started { input, call, lane }, scope))
+        Some(Ok((Started { input, call, lane }, scope)))
     }
 
     /// Its input has not been called after all, and never will be.

@@ -10,6 +10,7 @@ use tokio::time::Instant;
 use crate::batch::lanes::keys::Keys;
 use crate::batch::lanes::lane::Setup;
 use crate::batch::lanes::table::Lanes;
+use crate::batch::lanes::table::Notice;
 use crate::batch::report::input::{Entry, Input, Supply};
 use crate::batch::report::outcome::Outcome;
 use crate::batch::report::progress::Progress;
@@ -234,13 +235,13 @@ where
         J: Store<Item, T>,
     {
         match dispatch {
-            Dispatch::Start(started, scope) => Some(Step::Start(started, scope)),
-            Dispatch::AllWait => Some(self.wait(true, wait)),
-            Dispatch::Settled(lane, input) => {
+            Ok((started, scope)) => Some(Step::Start(started, scope)),
+            Err(Notice::AllWait) => Some(self.wait(true, wait)),
+            Err(Notice::Settled(lane, input)) => {
                 let outcome = input.last_outcome();
                 Some(Step::Report(self.conclude(lane, input, outcome)))
             }
-            Dispatch::Refused(lane) => {
+            Err(Notice::Refused(lane)) => {
                 self.give_up_if_hopeless(lane, false);
                 None
             }
