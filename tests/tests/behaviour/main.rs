@@ -16,21 +16,21 @@ mod failure {
 
 mod pace {
     mod adaptive;
-    mod gate;
     mod keyed;
     mod max_wait;
     mod nested;
+    mod no_turn_leaks;
+    mod one_limit_for_all;
     mod pause;
     mod quotas;
     mod quotas_in_jobs;
-    mod races;
+    mod retries_keep_the_pace;
     pub mod script;
     mod service;
     mod set_limits;
-    mod shared;
     mod stop;
     mod tower;
-    mod truth;
+    mod true_endings;
     mod under;
     mod unpolled;
 }
@@ -58,10 +58,10 @@ mod retry {
 mod journal {
     mod disturbed;
     mod files;
-    pub mod job;
-    mod jobs;
     mod kills;
+    mod own_values;
     mod resume;
+    pub mod scratch;
     mod values;
 }
 

@@ -7,7 +7,7 @@ use whackamole::Batch;
 use whackamole_tests::PATIENCE;
 
 use crate::batch::calls::judge;
-use crate::journal::job::Scratch;
+use crate::journal::scratch::Scratch;
 
 const PAGES: usize = 12;
 

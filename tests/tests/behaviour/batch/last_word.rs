@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep};
 use whackamole::Batch;
 
 use crate::batch::calls::judge;
-use crate::journal::job::Scratch;
+use crate::journal::scratch::Scratch;
 
 const SECOND: Duration = Duration::from_secs(1);
 

@@ -9,7 +9,7 @@ use whackamole::{Batch, Ending, Outcome, whackamole};
 use whackamole_tests::checked;
 
 use crate::batch::calls::judge;
-use crate::journal::job::Scratch;
+use crate::journal::scratch::Scratch;
 use crate::pace::script::Headers;
 
 const SECOND: Duration = Duration::from_secs(1);

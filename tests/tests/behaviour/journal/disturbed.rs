@@ -8,7 +8,7 @@ use std::time::Duration;
 use futures_util::{StreamExt, stream};
 use whackamole::{Batch, Ending, Outcome};
 
-use crate::journal::job::Scratch;
+use crate::journal::scratch::Scratch;
 
 type Disturbance = (fn(&Path), &'static str);
 

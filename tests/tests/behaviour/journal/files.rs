@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use whackamole::Journal;
 
 use crate::batch::calls::judge;
-use crate::journal::job::{HEADER, Scratch};
+use crate::journal::scratch::{HEADER, Scratch};
 
 /// Every later release must open this. Add samples, and change none.
 const VERSION_1: &str = include_str!("samples/version-1.jsonl");

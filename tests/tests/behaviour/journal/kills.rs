@@ -9,7 +9,7 @@ use std::process::{Child, Command, Stdio};
 use futures_util::StreamExt;
 use whackamole::{Batch, Journal, Outcome};
 
-use crate::journal::job::Scratch;
+use crate::journal::scratch::Scratch;
 
 const INPUTS: usize = 4000;
 

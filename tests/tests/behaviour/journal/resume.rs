@@ -9,7 +9,7 @@ use whackamole::batch::{self, Ending};
 use whackamole::{Batch, ErrorKind, Failure, Gate, HttpError, whackamole};
 
 use crate::batch::calls::{judge, tell, told};
-use crate::journal::job::{HEADER, Scratch};
+use crate::journal::scratch::{HEADER, Scratch};
 
 #[tokio::test(start_paused = true)]
 async fn every_driver_gives_the_report_of_a_run_that_was_never_interrupted() {

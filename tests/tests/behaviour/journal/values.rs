@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use whackamole::batch::Ending;
 use whackamole::{Batch, Journal, Outcome};
 
-use crate::journal::job::{HEADER, Scratch};
+use crate::journal::scratch::{HEADER, Scratch};
 
 #[track_caller]
 fn resumed<T: Clone + Debug + Serialize + DeserializeOwned>(values: &[T]) -> Vec<T> {

@@ -1,4 +1,4 @@
-//! Every attempt passes one gate, in order of arrival.
+//! Every attempt of a batch, retries too, passes its one gate.
 
 use std::pin::pin;
 use std::time::Duration;

@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use whackamole::Journal;
 
-use crate::journal::job::{HEADER, Scratch};
+use crate::journal::scratch::{HEADER, Scratch};
 
 fn named(job: &str, input: u8) -> Vec<u8> {
     let scratch = Scratch::new();
