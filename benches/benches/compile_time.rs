@@ -6,7 +6,7 @@ use std::path::Path;
 use std::process::Command;
 use std::time::Instant;
 
-use whackamole_benches::{median, output_of, print_target};
+use whackamole_benches::{median, output_of, print_target, show_progress};
 
 const FUNCTIONS: usize = 500;
 const ROUNDS: usize = 7;
@@ -35,7 +35,11 @@ fn main() {
 
     // The first check builds the dependencies.
     check(&project, FORMS[0]);
-    let rounds = [(); ROUNDS].map(|()| FORMS.map(|form| check(&project, form)));
+    let rounds: [_; ROUNDS] = std::array::from_fn(|round| {
+        show_progress(round, ROUNDS);
+        FORMS.map(|form| check(&project, form))
+    });
+    show_progress(ROUNDS, ROUNDS);
     let [plain, block, ours, instrument] =
         [0, 1, 2, 3].map(|i| median(rounds.map(|round| round[i])));
 

@@ -21,7 +21,9 @@ fn main() {
     fs::write(bare.path().join("Cargo.toml"), BARE_MANIFEST).unwrap();
     fs::write(bare.path().join("src/main.rs"), BARE_PROGRAM).unwrap();
 
+    eprintln!("building a bare program, which takes minutes");
     let bare = cold_build(bare.path(), &[]);
+    eprintln!("building sync_files");
     let ours = cold_build(root, &["--example", "sync_files"]);
 
     println!("a bare program: {bare:.0} s\nsync_files: {ours:.0} s");

@@ -30,6 +30,15 @@ pub fn child_args() -> Option<Vec<String>> {
     (args.next()? == "--child").then(|| args.collect())
 }
 
+/// Rewrites one line of standard error, and clears it at the end.
+pub fn show_progress(done: usize, all: usize) {
+    if done < all {
+        eprint!("{done} of {all} runs\r");
+    } else {
+        eprint!("{:24}\r", "");
+    }
+}
+
 pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     let mut values = Vec::from_iter(values);
     values.sort_by(f64::total_cmp);

@@ -6,7 +6,7 @@ use std::process::Command;
 use std::time::Instant;
 
 use whackamole_benches::nginx::Nginx;
-use whackamole_benches::{child_args, median, output_of, print_target};
+use whackamole_benches::{child_args, median, output_of, print_target, show_progress};
 
 /// A contender, its inputs, and its lanes, where zero is none.
 type Job = (&'static str, u32, u32);
@@ -89,6 +89,7 @@ fn compare<const N: usize>(path: &str, rounds: usize, jobs: [Job; N]) -> [Vec<Ru
     for turn in 0..rounds * N {
         let i = (turn + turn / N) % N;
         runs[i].push(run_apart(jobs[i], path));
+        show_progress(turn + 1, rounds * N);
     }
     for ((name, items, lanes), runs) in jobs.iter().zip(&runs) {
         let seconds = median(runs.iter().map(|it| it.seconds));

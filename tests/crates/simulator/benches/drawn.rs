@@ -3,6 +3,8 @@
 
 #![allow(clippy::cast_precision_loss)]
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use simulator::{Client, Figures, Limit, World, slowdown_after_a_history};
 
 /// The rule was tuned on the seeds below 10,000.
@@ -121,10 +123,19 @@ fn print_workers() {
 
 fn run_all(worlds: &[World], client: Client) -> Vec<Figures> {
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
+    let done = AtomicUsize::new(0);
+    let run = &|world: &World| {
+        let figures = world.run(client);
+        match done.fetch_add(1, Relaxed) + 1 {
+            done if done == worlds.len() => eprint!("{:32}\r", ""),
+            done if done % 20 == 0 => eprint!("{done} of {} servers\r", worlds.len()),
+            _ => {}
+        }
+        figures
+    };
     std::thread::scope(|scope| {
         let parts = worlds.chunks(worlds.len().div_ceil(threads));
-        let parts = parts
-            .map(|part| scope.spawn(move || Vec::from_iter(part.iter().map(|it| it.run(client)))));
+        let parts = parts.map(|part| scope.spawn(move || Vec::from_iter(part.iter().map(run))));
         Vec::from_iter(parts)
             .into_iter()
             .flat_map(|it| it.join().unwrap())
