@@ -34,6 +34,7 @@ pages! {
     pacing_rule: "docs/pacing-rule.md",
     performance: "docs/performance.md",
     policies: "docs/policies.md",
+    quotas: "docs/quotas.md",
     requeue: "docs/requeue.md",
     retries: "docs/retries.md",
     tutorial: "docs/tutorial.md",
@@ -52,7 +53,7 @@ fn every_link_leads_to_a_file_and_a_heading() {
     let pages = std::fs::read_dir("../docs")
         .unwrap()
         .map(|it| it.unwrap().path());
-    for page in pages.chain(["../README.md".into()]) {
+    for page in pages.chain(["../README.md".into(), "../examples/README.md".into()]) {
         let text = std::fs::read_to_string(&page).unwrap();
         let links = text
             .split("](")

@@ -40,6 +40,28 @@
 //! | `tower` | A `Gate` as a tower `Layer`. It turns `gate` on |
 //! | `reqwest-0-12` | [`HttpError`] for the errors of reqwest 0.12, bare or erased |
 //! | `anyhow`, `eyre` | [`HttpError`] for their error types |
+//!
+//! # Tracing
+//!
+//! With the feature `tracing`, each HTTP error is one event with the target `whackamole`, whether or
+//! not there is a hook.
+//!
+//! | Message | Level |
+//! |---|---|
+//! | `HTTP error retried` | `INFO` |
+//! | `HTTP error suppressed` | `WARN` |
+//! | `HTTP error raised` | `ERROR` |
+//!
+//! The fields are `function`, `location`, `kind`, `status`, `url`, `attempt`, and for a retry `wait`.
+//! One without a value is left out.
+//!
+//! A batch adds three more. A `Gate` has the same, with `gate` for the first word.
+//!
+//! | Message | Fields | Level |
+//! |---|---|---|
+//! | `batch paused` | `wait` | `INFO` |
+//! | `batch rate cut` | `rate` | `INFO` |
+//! | `batch changed state` | `from`, `to` | `INFO` into or out of `silent` and `giving up`, else `DEBUG` |
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
 #![forbid(unsafe_code)]
@@ -137,6 +159,8 @@ pub use crate::send::checked::SendChecked;
 /// | `certificate` | The server's certificate was rejected |
 /// | `default` | In a retry's `on` only: the default list |
 /// | `!SELECTOR` | Takes it out of the rest of the list, wherever it stands |
+///
+#[doc = include_str!("policy/attribute.md")]
 #[doc(inline)]
 pub use whackamole_macros::whackamole;
 

@@ -10,6 +10,6 @@ macro_rules! pages {
 }
 
 pages! {
-    batches contributing error_types fleet functions gates httpx_whackamole journal limits
-    pacing pacing_rule performance policies requeue retries tutorial upgrading
+    batches error_types fleet functions gates httpx_whackamole journal limits
+    pacing performance policies quotas requeue retries tutorial upgrading
 }

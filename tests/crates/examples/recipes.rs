@@ -1,4 +1,4 @@
-//! The programs of docs/tutorial.md.
+//! The examples that show one technique each.
 
 use crate::{example, fails, succeeds};
 

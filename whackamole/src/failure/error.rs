@@ -14,7 +14,9 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// A `reqwest::Error`, with what [`send_checked`](crate::SendChecked) captured beside it.
 ///
 /// `Display`, `Debug` and the chain of sources are safe to log: they show the root cause, but no
-/// user info, query, fragment, headers or body. The accessors return the real values.
+/// user info, query, fragment, headers or body. The accessors return the real values. A JSON error keeps its
+/// position, but not the text that serde quotes. Control characters in a message from elsewhere are
+/// escaped, so it cannot forge a line of a log. It holds at most 4 KiB beyond a usual reply's headers and body.
 ///
 /// `?` turns a `reqwest::Error` into this. The way back would drop the details, so it has a name:
 /// [`into_reqwest`](Self::into_reqwest).

@@ -34,6 +34,8 @@ use crate::failure::stand_in::stand_in;
 /// ```
 ///
 /// It prints no header or body, and the URL without its user info, query and fragment.
+///
+#[doc = include_str!("failure.md")]
 #[derive(Clone, Copy)]
 pub struct Failure<'a> {
     pub(crate) class: Class,

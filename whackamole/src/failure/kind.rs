@@ -14,6 +14,8 @@ use std::fmt;
 ///     error.http_error().is_some_and(|failure| failure.kind() == ErrorKind::Timeout)
 /// }
 /// ```
+///
+#[doc = include_str!("kind.md")]
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum ErrorKind {

@@ -14,7 +14,8 @@ use crate::policy::selection::Selection;
 ///
 /// Build one with [`policy!`](crate::policy!), from run-time values with
 /// [`suppress`](Self::suppress) or [`raise`](Self::raise), or [from text](#impl-FromStr-for-Policy).
-/// The default raises everything.
+/// The default raises everything. `Display` gives a text that parses to the same policy, without its
+/// hooks, though it may be spelled otherwise.
 ///
 /// ```
 /// use reqwest::StatusCode;

@@ -9,7 +9,8 @@ use crate::policy::selection::Selection;
 /// When to run a function again, and how long to wait first.
 ///
 /// `retry` in the attribute declares the **whole function** safe to run again. Write the settings
-/// in place, as `retry(attempts = 4, delay = 50ms)`, or share them, as `retry = EXPR`.
+/// in place, as `retry(attempts = 4, delay = 50ms)`, or share them, as `retry = EXPR`. Only the function
+/// can make that promise, so a retry is never part of a policy.
 ///
 /// | Setting | Default |
 /// |---|---|
@@ -30,6 +31,8 @@ use crate::policy::selection::Selection;
 ///     Ok(client.get(url).send_checked().await?.text().await?)
 /// }
 /// ```
+///
+#[doc = include_str!("retry.md")]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Retry {

@@ -44,6 +44,8 @@ use crate::pace::gate::state::Gate;
 /// lasted, or 5 s at most. [`rate`](Self::rate) and [`adaptive`](Self::adaptive) space attempts out.
 ///
 /// `P`, `S`, `L` and `J` are the types of the progress callback, the stop signal, the lanes and the journal.
+///
+#[doc = include_str!("batch.md")]
 #[must_use = "a batch does nothing until it is run"]
 pub struct Batch<I, P = fn(Progress), S = Pending<()>, L = (), J = ()> {
     pub(crate) items: I,
@@ -65,7 +67,8 @@ impl<I: Iterator> Batch<I> {
 impl<St: Stream> Batch<FromStream<St>> {
     /// A batch of the inputs that a stream yields, such as a paged listing.
     ///
-    /// It pulls only as slots free up. After an early end it pulls no more, and reports every input
+    /// It pulls only as slots free up, or up to 10,000 ahead with lanes or `requeue`.
+    /// After an early end it pulls no more, and reports every input
     /// that it did pull. A stream that ends is a finished job, so let a failed listing yield its
     /// error as an input, and raise that in the call.
     pub fn from_stream(items: St) -> Self {

@@ -3,6 +3,14 @@
 //! A *frame* is an attempt of a function that has a gate, a request in the middleware, or a batch's
 //! call. To run, it needs a *place* where the gate has a concurrency, and then a *start*.
 //!
+//! # The order of the locks
+//!
+//! 1. The table of a `Gates`, or the lock that `under` takes.
+//! 2. A batch's call, or a seat that is lent to a task.
+//! 3. The states of gates. Only `starts` takes several, and in the order of their addresses.
+//!
+//! Nobody is woken under any of them.
+//!
 //! # The promises, and why they hold
 //!
 //! **It ends**, if gates are nested in one order.
@@ -12,13 +20,11 @@
 //! - Whoever is not polled holds nothing for long: it is passed over in a line, and loses its place.
 //!   Any waiter may be one of those, so each looks at its line now and then by itself.
 //!
-//! **The rate holds, and so does a pause.** A start is taken last, at all of its gates in one instant.
+//! **Rates, quotas and pauses hold.** A start is taken and paid for last, at all of its gates in one instant.
 //! Where the first frame inside another has to wait, it takes the starts around it again.
 //!
 //! **The concurrency holds.** No body is polled without its place, and a place is lent to one frame
-//! at a time. The one exception is what follows a retry that a stop or a deadline has cut short.
-//!
-//! Lines are in order of arrival. Nobody is woken under a lock.
+//! at a time. The one exception is async code after a retry that a stop or a deadline has cut short.
 
 mod clock;
 #[cfg_attr(not(feature = "tracing"), path = "events_without_tracing.rs")]

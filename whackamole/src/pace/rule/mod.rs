@@ -2,7 +2,7 @@
 //!
 //! It can hold an attempt back, and can tell a batch to give up on a server. It cannot let one pass a set limit.
 //!
-//! `guess` takes the events, and asks the parts. docs/pacing-rule.md draws their states, and says what each buys.
+//! `guess` takes the events, and asks the parts. docs/pacing-rule.md draws their states.
 //!
 //! | Part | Question |
 //! |---|---|
