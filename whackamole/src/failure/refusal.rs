@@ -61,7 +61,7 @@ pub(super) fn is_passing(status: StatusCode, headers: Option<&HeaderMap>, body: 
         && codes(headers, text_of(body)).any(|it| PASSING_AWS_CODES.contains(&it))
 }
 
-/// Whether the server says that asking again is of no use, as Stripe's and `OpenAI`'s do.
+/// Whether the server says that asking again is of no use, as Stripe's and OpenAI's do.
 pub(crate) fn declines_a_retry(headers: &HeaderMap) -> bool {
     headers.iter().any(|(name, value)| {
         name.as_str().ends_with("-should-retry") && text(value).eq_ignore_ascii_case("false")
