@@ -324,3 +324,21 @@ async fn give_up_after_counts_dead_ids_once_and_maintenance_never() {
         "{report}"
     );
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_limit_that_has_room_for_one_at_a_time_is_asked_once_for_each_input_that_is_left() {
+    const INPUTS: u64 = 100;
+    let next_room = Cell::new(Instant::now());
+    let call = |_| {
+        let has_room = Instant::now() >= next_room.get();
+        if has_room {
+            next_room.set(Instant::now() + 30 * SECOND);
+        }
+        reply(if has_room { 200 } else { 429 }, &[])
+    };
+
+    let report = Batch::new(0..INPUTS).requeue().run(call).await;
+
+    assert_eq!(report.to_string(), "100 succeeded");
+    assert!(report.attempts() < INPUTS * INPUTS, "{}", report.attempts());
+}
