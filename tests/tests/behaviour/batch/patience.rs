@@ -342,3 +342,24 @@ async fn a_limit_that_has_room_for_one_at_a_time_is_asked_once_for_each_input_th
     assert_eq!(report.to_string(), "100 succeeded");
     assert!(report.attempts() < INPUTS * INPUTS, "{}", report.attempts());
 }
+
+#[tokio::test(start_paused = true)]
+async fn inputs_that_were_asked_to_wait_get_their_try_beside_dead_ids_that_ask_for_nothing() {
+    for seed in 0..50 {
+        fastrand::seed(seed);
+        let start = Instant::now();
+        let call = |id| match id {
+            3..6 => reply(429, &[]),
+            6..12 if start.elapsed() < 5 * SECOND => reply(429, &[("retry-after", "1")]),
+            _ => reply(200, &[]),
+        };
+
+        let report = Batch::new(0..20).requeue().run(call).await;
+
+        assert_eq!(
+            Vec::from_iter(report.unfinished()),
+            [&3, &4, &5],
+            "seed {seed}"
+        );
+    }
+}

@@ -50,7 +50,7 @@ impl<Item> Failed<Item> {
     }
 }
 
-/// By the end of the asked wait. Then the untried first, at random, since dead ids come in runs.
+/// By the end of the asked wait, until that is over. Then the untried first, at random, since dead ids come in runs.
 type Order = (Option<Instant>, (u32, u32, usize));
 
 /// The inputs that failed in one way.
@@ -137,6 +137,7 @@ impl<Item> LastWord<Item> {
     pub(super) fn next_try(&mut self, now: Instant) -> Option<(Instant, Way)> {
         for alike in self.ways.values_mut() {
             alike.alone_since.get_or_insert(now);
+            alike.forget_waits(self.began, now);
         }
         let due = |(&way, alike): (&Way, &Alike<Item>)| {
             let (key, next) = alike.inputs.first_key_value()?;
@@ -256,6 +257,15 @@ impl<Item> LastWord<Item> {
 }
 
 impl<Item> Alike<Item> {
+    /// Otherwise dead ids that ask for no wait would get every try.
+    fn forget_waits(&mut self, from: Instant, until: Instant) {
+        let over = (Some(from), (0, 0, 0))..=(Some(until), (u32::MAX, 0, 0));
+        for key in Vec::from_iter(self.inputs.range(over).map(|it| *it.0)) {
+            let failed = self.inputs.remove(&key);
+            self.inputs.extend(failed.map(|it| ((None, key.1), it)));
+        }
+    }
+
     fn count_unexplained(&self, answered: Option<u64>) -> usize {
         let (count, latest) = self.unexplained;
         count * usize::from(answered <= Some(latest))
