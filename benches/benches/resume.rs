@@ -63,7 +63,8 @@ fn parse(path: &Path) -> Cost {
     })
 }
 
-fn requeue(inputs: u32) -> Cost {
+/// A stream holds a bounded number of inputs, where `run` sets all the dead ones aside.
+fn requeue(inputs: u32, streams: bool) -> Cost {
     #[whackamole(raise = [401])]
     async fn a_third_dead(id: u32) -> Result<(), u16> {
         match id % 3 {
@@ -73,9 +74,17 @@ fn requeue(inputs: u32) -> Cost {
     }
 
     cost(async {
-        let mut outcomes = Batch::new(0..inputs).requeue().stream(a_third_dead);
-        while outcomes.next().await.is_some() {}
-        assert_eq!(outcomes.counts().suppressed(), inputs.div_ceil(3) as usize);
+        // The patience would hide the work.
+        tokio::time::pause();
+        let batch = Batch::new(0..inputs).requeue();
+        let suppressed = if streams {
+            let mut outcomes = batch.stream(a_third_dead);
+            while outcomes.next().await.is_some() {}
+            outcomes.counts().suppressed()
+        } else {
+            batch.run(a_third_dead).await.counts().suppressed()
+        };
+        assert_eq!(suppressed, inputs.div_ceil(3) as usize);
     })
 }
 
@@ -106,14 +115,19 @@ fn main() {
     println!("Resuming {few} inputs: {light:.1} MB, and with values of 5 KB {heavy:.1} MB");
 
     println!("Requeueing {many} inputs, a third of them dead");
+    for (what, streams) in [
+        ("run × a tenth of them", false),
+        ("stream × a tenth of them", true),
+    ] {
+        print_target(
+            what,
+            time_ratio(|| requeue(many, streams), || requeue(few, streams)),
+            12.0,
+        );
+    }
     print_target(
-        "time × a tenth of them",
-        time_ratio(|| requeue(many), || requeue(few)),
-        12.0,
-    );
-    print_target(
-        "memory × a tenth of them",
-        requeue(many).megabytes / requeue(few).megabytes,
+        "the stream's memory × a tenth of them",
+        requeue(many, true).megabytes / requeue(few, true).megabytes,
         1.1,
     );
 }
