@@ -26,7 +26,7 @@ impl World {
         (0..self.items).map(|id| self.requests_for(id)).sum()
     }
 
-    pub(crate) fn working_time(&self) -> f64 {
+    pub fn working_time(&self) -> f64 {
         let total = |each: &dyn Fn(u32) -> f64| -> f64 {
             (0..self.items)
                 .map(|id| self.requests_for(id) * each(id))

@@ -44,6 +44,8 @@ pub struct Figures {
     /// The requests beyond those of the fair floor, as a share of those.
     pub extra: f64,
     pub seconds: f64,
+    /// The second of the last success.
+    pub last_answer: f64,
     pub over_floor: f64,
     pub is_completed: bool,
 }
@@ -192,6 +194,7 @@ impl World {
                     .count(),
                 extra: server.requests.get() as f64 / self.least_requests() - 1.0,
                 seconds,
+                last_answer: server.last_answer.get(),
                 over_floor: seconds / self.floor(),
                 is_completed: batches.iter().all(|&(_, is_completed)| is_completed),
             }

@@ -29,6 +29,7 @@ pub(crate) struct Server {
     pub(crate) world: World,
     pub(crate) requests: Cell<u64>,
     pub(crate) start: Instant,
+    pub(crate) last_answer: Cell<f64>,
     state: RefCell<State>,
 }
 
@@ -45,6 +46,7 @@ impl Server {
             world: *world,
             requests: Cell::new(0),
             start: Instant::now(),
+            last_answer: Cell::new(0.0),
             state: RefCell::new(State {
                 rng: fastrand::Rng::with_seed(world.seed),
                 limiter: Limiter::default(),
@@ -66,6 +68,9 @@ impl Server {
         let takes = if times_out { self.world.timeout } else { takes };
         sleep(Duration::from_millis((takes * 1000.0).round() as u64)).await;
         let result = if times_out { Err(Fault::Hangs) } else { result };
+        if result.is_ok() {
+            self.last_answer.set(self.start.elapsed().as_secs_f64());
+        }
         if self.world.on_disk > 0 {
             let checked = result.map_or(Checked::Fails, |()| Checked::Succeeds);
             checked.send().await;

@@ -380,8 +380,11 @@ fn ids_that_ask_for_a_wait_are_told_from_a_limit_with_the_same_status() {
 
         let figures = world.run(Client::Requeue(1));
 
+        // The patience depends on whether a dead id happens to come last.
         assert!(
-            figures.lost == 0 && figures.over_floor <= 2.0,
+            figures.lost == 0
+                && figures.last_answer <= 2.0 * world.working_time()
+                && figures.seconds <= figures.last_answer + 360.0,
             "{figures:?}"
         );
     }
