@@ -74,12 +74,14 @@ mod batch {
     mod inputs;
     mod lanes;
     mod last_word;
+    mod mixed_trouble;
     mod outcome;
     mod panics;
     mod patience;
     mod progress;
     mod report;
     mod requeue;
+    mod ruled_server;
     mod spawn;
     mod stream;
 }
