@@ -70,6 +70,7 @@ mod batch {
     pub mod calls;
     mod concurrency;
     mod crawl;
+    mod drawn_trouble;
     mod endings;
     mod inputs;
     mod lanes;
