@@ -5,11 +5,11 @@
 use std::hint::black_box;
 use std::io::BufRead;
 use std::path::Path;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use futures_util::StreamExt;
 use serde_json::{Value, json};
-use whackamole::{Batch, Journal, whackamole};
+use whackamole::{Batch, Failure, HttpError, Journal, whackamole};
 use whackamole_benches::{median, print_target};
 
 const SIZES: [u32; 2] = [50_000, 500_000];
@@ -88,6 +88,37 @@ fn requeue(inputs: u32, streams: bool) -> Cost {
     })
 }
 
+struct Maintenance;
+
+impl HttpError for Maintenance {
+    fn http_error(&self) -> Option<Failure<'_>> {
+        Some(
+            503_u16
+                .http_error()?
+                .with_retry_after(Duration::from_secs(3000)),
+        )
+    }
+}
+
+/// The dead ids ask for waits, which end one by one.
+fn requeue_with_waits(inputs: u32) -> Cost {
+    #[whackamole(raise = [401])]
+    async fn a_third_dead(id: u32) -> Result<(), Maintenance> {
+        tokio::time::sleep(Duration::from_millis(100)).await;
+        match id % 3 {
+            0 => Err(Maintenance),
+            _ => Ok(()),
+        }
+    }
+
+    cost(async {
+        tokio::time::pause();
+        let batch = Batch::new(0..inputs).concurrency(64).requeue();
+        let suppressed = batch.run(a_third_dead).await.counts().suppressed();
+        assert_eq!(suppressed, inputs.div_ceil(3) as usize);
+    })
+}
+
 fn main() {
     let folder = tempfile::tempdir().unwrap();
     let finished = |inputs, padding| {
@@ -125,6 +156,11 @@ fn main() {
             12.0,
         );
     }
+    print_target(
+        "run, where they ask for waits, × a tenth of them",
+        time_ratio(|| requeue_with_waits(many), || requeue_with_waits(few)),
+        12.0,
+    );
     print_target(
         "the stream's memory × a tenth of them",
         requeue(many, true).megabytes / requeue(few, true).megabytes,
