@@ -396,15 +396,18 @@ fn a_refusal_during_the_last_word_says_nothing_of_ids_that_fail_otherwise() {
         units: 100.0,
         window: 60.0,
     };
-    let world = World {
-        items: 2000,
-        limit,
-        ..with_dead(0.1, 1, Fault::Asking(503, 5.0))
-    };
+    for seed in 1..=12 {
+        let world = World {
+            seed,
+            items: 2000,
+            limit,
+            ..with_dead(0.1, 1, Fault::Asking(503, 5.0))
+        };
 
-    let figures = world.run(Client::Requeue(1));
+        let figures = world.run(Client::Requeue(1));
 
-    assert!(figures.lost == 0 && figures.is_completed, "{figures:?}");
+        assert!(figures.lost == 0 && figures.is_completed, "{figures:?}");
+    }
 }
 
 #[test]

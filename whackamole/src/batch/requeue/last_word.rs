@@ -177,15 +177,21 @@ impl<Item> LastWord<Item> {
     /// Then it is the server that is given up, and no input.
     fn is_outage(&self) -> bool {
         let was_answered = self.gate.answered().is_some();
-        let unexplained = self.inputs.iter().filter(|it| !it.has_later_answer());
-        let weights = unexplained.map(|it| match it.symptom {
-            Symptom::Throttled | Symptom::Deferred => 1,
-            _ if was_answered => 1,
-            // With no answer before them, 403s are no ban, and anything else may be a wrong URL.
-            Symptom::Forbidden => 0,
-            _ => OUTAGE,
-        });
-        weights.sum::<usize>() >= OUTAGE
+        let mut signs = BTreeMap::<Way, (usize, usize)>::new();
+        for it in &self.inputs {
+            let (of_outage, of_dead_ids) = signs.entry(it.way()).or_default();
+            match it.symptom {
+                _ if it.has_later_answer() => *of_dead_ids += 1,
+                Symptom::Throttled | Symptom::Deferred => *of_outage += 1,
+                _ if was_answered => *of_outage += 1,
+                // With no answer before them, 403s are no ban, and anything else may be a wrong URL.
+                Symptom::Forbidden => {}
+                _ => return true,
+            }
+        }
+        // Of many dead ids, a limit may have kept some back until the end.
+        let signs = signs.into_values().filter(|it| it.0 > it.1);
+        signs.map(|it| it.0).sum::<usize>() >= OUTAGE
     }
 
     /// Only chooses who is tried, and when. `give_up` trusts none of it.
@@ -205,7 +211,7 @@ impl<Item> LastWord<Item> {
                 has_later_answer: it.has_later_answer(),
             };
             let when = match it.symptom {
-                _ if self.outdated == Some(it.way()) && it.at < since => (ready, Try::Early),
+                _ if self.outdated == Some(it.way()) => (ready, Try::Early),
                 // It must not put the last one off.
                 _ if early + hush.max(it.asked) <= end => (early, Try::Early),
                 Symptom::Throttled => (last.max(self.last_landing + hush), kind),
