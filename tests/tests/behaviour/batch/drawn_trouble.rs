@@ -69,45 +69,41 @@ fn breach(calls: &[Call], id: u32) -> Option<&'static str> {
     promises.into_iter().find(|it| !it.0).map(|it| it.1)
 }
 
-#[test]
-fn whatever_the_mix_the_job_ends_and_gives_an_input_up_only_as_promised() {
+#[tokio::test(start_paused = true)]
+async fn whatever_the_mix_the_job_ends_and_gives_an_input_up_only_as_promised() {
     let mut given_up = 0;
     for seed in 0..300 {
-        let mut runtime = tokio::runtime::Builder::new_current_thread();
-        let runtime = runtime.enable_time().start_paused(true).build().unwrap();
         let rng = &mut fastrand::Rng::with_seed(seed);
         fastrand::seed(seed);
-        runtime.block_on(async {
-            let (server, inputs) = (Server::new(draw_rule(rng)), rng.u32(20..150));
-            let batch = Batch::new(0..inputs).concurrency(rng.usize(1..40));
-            let batch = if rng.bool() { batch.adaptive() } else { batch };
-            let batch = batch.requeue().stop_on(sleep(Duration::from_secs(86_400)));
-            let mut outcomes = batch.stream(|id| server.get(id));
-            let (mut reported, mut is_throttled) = (0, false);
+        let (server, inputs) = (Server::new(draw_rule(rng)), rng.u32(20..150));
+        let batch = Batch::new(0..inputs).concurrency(rng.usize(1..40));
+        let batch = if rng.bool() { batch.adaptive() } else { batch };
+        let batch = batch.requeue().stop_on(sleep(Duration::from_secs(86_400)));
+        let mut outcomes = batch.stream(|id| server.get(id));
+        let (mut reported, mut is_throttled) = (0, false);
 
-            while let Some((id, outcome)) = outcomes.next().await {
-                reported += 1;
-                let Outcome::Suppressed(reason) = outcome else {
-                    continue;
-                };
-                is_throttled |= reason.status().is_some_and(|it| it == 429);
-                // In an outage it is the server that is given up.
-                let breach = breach(&server.calls.borrow(), id);
-                let is_outage = outcomes.ending() == Some(Ending::GaveUp) && server.now() >= 3600.0;
-                assert!(
-                    breach.is_none() || is_outage,
-                    "seed {seed}, id {id}: {breach:?}"
-                );
-                given_up += usize::from(!is_outage);
-            }
-
-            assert_eq!(reported, inputs, "seed {seed}");
-            assert_ne!(outcomes.ending(), Some(Ending::Stopped), "seed {seed}");
+        while let Some((id, outcome)) = outcomes.next().await {
+            reported += 1;
+            let Outcome::Suppressed(reason) = outcome else {
+                continue;
+            };
+            is_throttled |= reason.status().is_some_and(|it| it == 429);
+            // In an outage it is the server that is given up.
+            let breach = breach(&server.calls.borrow(), id);
+            let is_outage = outcomes.ending() == Some(Ending::GaveUp) && server.now() >= 3600.0;
             assert!(
-                !is_throttled || outcomes.ending() == Some(Ending::GaveUp),
-                "seed {seed}"
+                breach.is_none() || is_outage,
+                "seed {seed}, id {id}: {breach:?}"
             );
-        });
+            given_up += usize::from(!is_outage);
+        }
+
+        assert_eq!(reported, inputs, "seed {seed}");
+        assert_ne!(outcomes.ending(), Some(Ending::Stopped), "seed {seed}");
+        assert!(
+            !is_throttled || outcomes.ending() == Some(Ending::GaveUp),
+            "seed {seed}"
+        );
     }
     assert!(given_up > 1000, "{given_up}");
 }
